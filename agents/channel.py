@@ -1,6 +1,5 @@
 """The stack that devices put beneath a protocol: heartbeats, then retries."""
 
-import math
 from typing import Annotated, Any
 
 from pydantic import Field, WrapSerializer, WrapValidator
@@ -39,12 +38,11 @@ class Channel(Settings):
 
     @staticmethod
     def for_links(links: Links, longest_link: float) -> dict[str, Any]:
-        _, loss_after_loss = links.loss_chain(links.loss_at(longest_link))
-        misses = math.log(FALSE_ALARM) / math.log(min(max(loss_after_loss, 0.01), 0.99))
+        misses = links.rare_run(longest_link, FALSE_ALARM)
         return {
             "retry": to_seconds(to_ticks(2.5 * links.hop)),
             "heartbeat": to_seconds(to_ticks(10 * links.hop)),
-            "misses": min(max(math.ceil(misses), FEWEST_MISSES), MOST_MISSES),
+            "misses": min(max(misses, FEWEST_MISSES), MOST_MISSES),
         }
 
     def reliable(self, protocol: Protocol, skip: tuple[type[Message], ...] = ()) -> Protocol:

@@ -1,16 +1,15 @@
 """Many runs of one scenario. Each runs inline, as a Ray task, and comes back as one row."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
-from gridmote.catalog import Plugin
+from gridmote.catalog import Plugin, several
 from gridmote.errors import InputError, unknown
-from gridmote.experiment import Experiment
+from gridmote.experiment import Experiment, Setup, build
 from gridmote.reporting.record import flat
-from gridmote.running import check, run
+from gridmote.running import read_scenario, run
 from gridmote.runtime.failure import RunError
 from gridmote.runtime.hosting.ray_session import ray_session
 from gridmote.scenario import Source
@@ -31,17 +30,19 @@ class Job:
         kept = {key: value for key, value in self.overrides.items() if key not in overrides}
         return replace(self, overrides={**kept, **overrides})
 
-    def check(self) -> Experiment:
-        return check(
+    def settle(self) -> Setup:
+        return read_scenario(
             self.scenario, network=self.network, overrides=self.overrides, plugins=self.plugins
         )
+
+    def check(self) -> Experiment:
+        return build(self.settle())
 
 
 def job_of(
     scenario: Source, network: Any, overrides: Mapping[str, Any] | None, plugins: Iterable[Plugin]
 ) -> Job:
-    several = [plugins] if isinstance(plugins, str | os.PathLike | type) else plugins
-    return Job(scenario, network, overrides or {}, tuple(several))
+    return Job(scenario, network, overrides or {}, several(plugins))
 
 
 def attempt(job: Job) -> Row:

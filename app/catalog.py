@@ -26,6 +26,12 @@ ENTRY_POINTS = "gridmote.plugins"
 Plugin = str | os.PathLike[str] | ModuleType | type[Study] | type[Attack]
 
 
+def several(plugins: Plugin | Iterable[Plugin]) -> tuple[Plugin, ...]:
+    """One plug-in may stand for a list of one."""
+    one = isinstance(plugins, str | os.PathLike | ModuleType | type)
+    return (plugins,) if one else tuple(plugins)  # type: ignore[return-value, arg-type]
+
+
 class Catalog:
     def __init__(self, plugins: Iterable[Plugin] = ()) -> None:
         self.studies: dict[str, type[Study]] = {}
@@ -39,7 +45,7 @@ class Catalog:
             except Exception as error:
                 stack = own_stack(error)
                 raise RunError(f"the installed plug-in {entry.name!r} failed\n{stack}") from error
-        for plugin in [plugins] if isinstance(plugins, str | os.PathLike | type) else plugins:
+        for plugin in several(plugins):
             with blame(str(getattr(plugin, "__name__", plugin))):
                 loaded = (
                     self._load(Path(plugin)) if isinstance(plugin, str | os.PathLike) else plugin

@@ -1,11 +1,13 @@
 """A scenario, checked and made ready to run. All bad input is found here, before Ray starts."""
 
+import copy
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
 import networkx as nx
 
 from gridmote.agents.channel import Channel
@@ -15,6 +17,7 @@ from gridmote.catalog import Catalog
 from gridmote.errors import InputError, blame, quote, unknown
 from gridmote.network import NetworkSettings, load_network
 from gridmote.readers.files import Inputs
+from gridmote.result import encode_json
 from gridmote.runtime.attack import Attack
 from gridmote.runtime.energy import MODELS, EnergyModel
 from gridmote.runtime.failure import RunError, own_stack
@@ -32,22 +35,53 @@ _LONGEST_RADIO_LINK_M = 10_000
 
 
 @dataclass(frozen=True)
-class Experiment:
+class Setup:
+    """A scenario that is sound, with its files read. Nothing is planned, and no agent made."""
+
+    name: str
     study: Study
-    roles: dict[str, str]
-    world: World
     inputs: Inputs
     plugins: dict[str, bytes]
     bounds: Bounds  # for a hunt
     resolved: Table  # the scenario with every default written out
+    energy: EnergyModel
+    limits: Limits
+    output: Output
+    entries: dict[str, Injection]
+
+    def with_inputs_as(self, rename: Callable[[str, bytes], str]) -> Table:
+        """The resolved scenario, with `rename(name, content)` in the place of each file's name."""
+        resolved = copy.deepcopy(self.resolved)
+        for key, (name, content) in self.inputs.copies.items():
+            table, _, field = key.partition(".")
+            resolved[table][field] = rename(name, content)
+        return resolved
 
 
-def prepare(draft: Draft, catalog: Catalog) -> Experiment:
+@dataclass(frozen=True)
+class Experiment(Setup):
+    plan: bytes | None  # as JSON
+    roles: dict[str, str]
+    world: World
+
+
+def settle(draft: Draft, catalog: Catalog) -> Setup:
     with blame(draft.name):
-        return _prepare(draft, catalog)
+        return _settle(draft, catalog)
 
 
-def _prepare(draft: Draft, catalog: Catalog) -> Experiment:
+def build(setup: Setup, plan: bytes | None = None) -> Experiment:
+    """Make the agents. A `plan` that was stored takes the place of a new one."""
+    with blame(setup.name):
+        return _build(setup, plan)
+
+
+def rehearse(setup: Setup) -> Setup:
+    """Find what else is wrong with a scenario, short of making a plan, which can take minutes."""
+    return build(setup) if setup.study.Plan is None else setup
+
+
+def _settle(draft: Draft, catalog: Catalog) -> Setup:
     top = outline(draft.data)
     with blame("study"):
         if top.study not in catalog.studies:
@@ -70,7 +104,7 @@ def _prepare(draft: Draft, catalog: Catalog) -> Experiment:
     inputs = Inputs(draft.base, draft.overridden, list(draft.warnings))
     if not study_type.makes_network:
         settled["network"] = settings = validate(NetworkSettings, table("network"), "network")
-        network = load_network(settings, top.seed, inputs, draft.graph)
+        network = load_network(settings, top.seed, inputs, draft.graph, study_type.columns)
     elif top.network or draft.graph is not None:
         raise InputError(f"network: {top.study} places its own agents, by its params; remove it")
     else:
@@ -81,22 +115,57 @@ def _prepare(draft: Draft, catalog: Catalog) -> Experiment:
     with study_code(study_type):
         study = study_type(params, network, links, channel, top.seed, inputs)
         study.prepare()
-        enlisted = _enlist(study, entries)
+    if entries and not study.simulates:
+        raise InputError(
+            f"{next(iter(entries))}: this run only plans, so it has no agent to strike"
+        )
+
+    settled |= {"links": links, "channel": channel, "energy": energy, "limits": limits}
+    settled |= {"output": output, "params": study.params}
+    resolved = _resolve(top, settled, entries)
+    return Setup(
+        draft.name, study, inputs, catalog.files, bounds, resolved, energy, limits, output, entries
+    )
+
+
+def _build(setup: Setup, plan: bytes | None) -> Experiment:
+    study, energy = setup.study, setup.energy
+    with study_code(type(study)):
+        plan = None if study.Plan is None else _follow_plan(study, plan)
+        enlisted = _enlist(study, setup.entries)
         network = study.network
         roles = {agent: role or study.role(agent) for agent, role in network.nodes(data="role")}
     with blame("energy.mains"):
         require_agents(network, energy.mains)
     places = _starting_places(study, energy)
     injections = _aim_all(enlisted, study, roles, energy)
-    with study_code(study_type):
+    with study_code(type(study)):
         members = _members(study)
+    rules = Rules(
+        study.seed,
+        list(network),
+        study.links,
+        energy,
+        setup.limits,
+        injections,
+        setup.output.trace,
+        study.mobility,
+        places,
+    )
+    return Experiment(**vars(setup), plan=plan, roles=roles, world=World(rules, members))
 
-    settled |= {"links": links, "channel": channel, "energy": energy, "limits": limits}
-    settled |= {"output": output, "params": study.params}
-    ids, mobility = list(network), study.mobility
-    rules = Rules(top.seed, ids, links, energy, limits, injections, output.trace, mobility, places)
-    resolved = _resolve(top, settled, entries)
-    return Experiment(study, roles, World(rules, members), inputs, catalog.files, bounds, resolved)
+
+def _follow_plan(study: Study, stored: bytes | None) -> bytes:
+    """A new plan goes through JSON too, so that a run and its replay start from the same one."""
+    text = encode_json(study.plan()) if stored is None else stored
+    try:
+        plan = msgspec.json.decode(text, type=study.Plan)
+    except msgspec.DecodeError as error:
+        if stored is None:
+            raise
+        raise InputError(f"the stored plan is damaged ({error})") from None
+    study.follow(plan)
+    return msgspec.json.encode(plan)
 
 
 def _read_injections(top: Outline, catalog: Catalog) -> dict[str, Injection]:
@@ -214,7 +283,7 @@ def _members(study: Study) -> list[Member]:
     numbers = {agent: number for number, agent in enumerate(network)}
     members, made = [], set()
     for agent, position in network.nodes(data="position"):
-        protocol = study.agent(agent)
+        protocol = study.agent(agent) if study.simulates else Protocol()
         if not isinstance(protocol, Protocol) or id(protocol) in made:
             raise TypeError(f"agent() must return a new gridmote.Protocol, not {quote(protocol)}")
         made.add(id(protocol))

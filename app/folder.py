@@ -1,6 +1,5 @@
 """The run folder: claiming one, filling it, and opening it again."""
 
-import copy
 import csv
 import itertools
 import json
@@ -16,14 +15,14 @@ import msgspec
 import tomli_w
 
 from gridmote.errors import InputError, blame, quote
-from gridmote.experiment import Experiment
+from gridmote.experiment import Experiment, Setup
 from gridmote.panels import Panels
 from gridmote.readers.files import read_bytes
 from gridmote.reporting.record import Record, Rows
 from gridmote.result import FORMAT, TRACE, Figures, Result, Tables, record_of
 from gridmote.runtime.failure import RunError
 
-RESULT, SCENARIO, INPUTS = "result.json", "scenario.toml", "inputs"
+RESULT, SCENARIO, INPUTS, PLAN = "result.json", "scenario.toml", "inputs", "plan.json"
 PANELS, REPORT, COMPARISON, BASELINE = "panels.json", "report.html", "compare.html", "baseline"
 _TEXT_COLUMNS = ("id", "role", "type", "digest")
 _LARGEST_RESULT = 2**30
@@ -59,9 +58,9 @@ def claim(path: Path, name: str, content: Any) -> None:
         raise InputError(f"{path}: cannot be made: {error.strerror}") from None
 
 
-def store_scenario(experiment: Experiment, path: Path) -> None:
+def store_scenario(setup: Setup, path: Path) -> None:
     """The resolved scenario, with a copy of its inputs beside it."""
-    resolved, folder = copy.deepcopy(experiment.resolved), path.parent / INPUTS
+    folder = path.parent / INPUTS
     taken: set[str] = set()
 
     def store(name: str, content: bytes) -> str:
@@ -72,12 +71,9 @@ def store_scenario(experiment: Experiment, path: Path) -> None:
         (folder / name).write_bytes(content)
         return f"{INPUTS}/{name}"
 
-    for name, content in experiment.plugins.items():
+    for name, content in setup.plugins.items():
         store(name, content)
-    for key, (name, content) in experiment.inputs.copies.items():
-        table, _, field = key.partition(".")
-        resolved[table][field] = store(name, content)
-    path.write_text(tomli_w.dumps(resolved), encoding="utf-8")
+    path.write_text(tomli_w.dumps(setup.with_inputs_as(store)), encoding="utf-8")
 
 
 def replace_json(path: Path, data: Any) -> None:
@@ -96,6 +92,8 @@ class RunFolder:
         claim(path, RESULT, self._stub)
         with self.writing():
             store_scenario(experiment, path / SCENARIO)
+            if experiment.plan is not None:
+                (path / PLAN).write_bytes(experiment.plan)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -112,6 +110,8 @@ class RunFolder:
         with self.writing():
             for name, rows in record.tables.items():
                 write_csv(self.path / f"{name}.csv", rows)
+            for name, content in result.exports.items():
+                (write_csv if name.endswith(".csv") else replace_json)(self.path / name, content)
             (self.path / PANELS).write_bytes(msgspec.json.encode(record.panels))
             replace_json(self.path / RESULT, record.result)
         return record
@@ -150,6 +150,11 @@ def read_result(path: Path) -> dict[str, Any]:
             found = data.get("format") if isinstance(data, dict) else None
             raise InputError(f"has format {quote(found)}, and this version reads {FORMAT}")
     return data
+
+
+def read_plan(path: Path) -> bytes | None:
+    with blame(str(path / PLAN)):
+        return read_bytes(path / PLAN, _LARGEST_RESULT) if (path / PLAN).exists() else None
 
 
 def read_csv(path: Path) -> Rows:

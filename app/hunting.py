@@ -69,7 +69,7 @@ def hunt(
     with counting_bar("hunt", budget, progress) as step, hire(placement, jobs, address) as crew:
         schedule, outcome = hunter.search(crew, budget, step)
     if schedule is not None:
-        store_scenario(hunter.job(schedule).check(), path / FOUND)
+        store_scenario(hunter.job(schedule).settle(), path / FOUND)
     found = schedule and [entry.table() for entry in schedule]
     result = Hunt(
         found or None, outcome, hunter.runs, hunter.shrinking_runs, dict(hunter.tried), path

@@ -3,6 +3,8 @@
 import functools
 import importlib.metadata
 import platform
+import re
+from hashlib import blake2b
 from typing import Any, get_args
 
 import msgspec
@@ -19,7 +21,8 @@ from gridmote.runtime.injection import Aimed
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.study import Outcome, Scene, Study
 
-_LIBRARIES = ("gridmote", "msgspec", "networkx", "numpy", "ray", "scipy", "shapely", "topohub")
+_LIBRARIES = "cvxpy gridmote highspy msgspec networkx numpy pypower ray scipy shapely topohub"
+_OWN_FILES = "agent_messages agents messages panels plan result timeline"
 
 
 def _captured(injections: list[Aimed], now: int) -> frozenset[str]:
@@ -29,7 +32,7 @@ def _captured(injections: list[Aimed], now: int) -> frozenset[str]:
 
 def watcher(experiment: Experiment, wreckage: Wreckage) -> Watch | None:
     study, injections = experiment.study, experiment.world.rules.injections
-    if type(study).watch is Study.watch:
+    if type(study).watch is Study.watch or not study.simulates:
         return None
 
     def watch(view: View) -> Ending | None:
@@ -68,6 +71,7 @@ def judge(
         metrics = as_json(dict(verdict.metrics))
         charts = msgspec.convert(as_json(verdict.charts), list[Chart])
         overlay = msgspec.convert(as_json(verdict.overlay), Overlay)
+        exports = {_file_name(name): as_json(data) for name, data in verdict.exports.items()}
 
     waiting = {
         a: str(acc.waiting) for a, acc in accounts.items() if acc.waiting and a not in captured
@@ -93,7 +97,7 @@ def judge(
         placement=placement.name,
         shards=placement.count(len(accounts)),
         status=status,
-        digest=history.digest,
+        digest=_digest(history, experiment.plan),
         network=study.network.graph.get("name", ""),
         agents=len(accounts),
         links=study.network.number_of_edges(),
@@ -109,8 +113,25 @@ def judge(
         plugins=list(experiment.plugins),
         versions=dict(versions()),
         tables=tabulate(books, messages, experiment.roles, captured, history.timeline),
+        exports=exports,
         _panels=functools.partial(_panels, study.network, rules.mobility is None, overlay, charts),
     )
+
+
+def _digest(history: History, plan: bytes | None) -> str:
+    if plan is None:
+        return history.digest
+    return blake2b(history.digest.encode() + plan, digest_size=16).hexdigest()
+
+
+def _file_name(name: str) -> str:
+    match = re.fullmatch(r"([a-z][a-z0-9_-]*)\.(csv|json|geojson)", name)
+    if not match or match[1] in _OWN_FILES.split():
+        raise ValueError(
+            f"an export needs a plain name that ends in .csv, .json or .geojson and that the run "
+            f"folder does not use itself, not {name!r}"
+        )
+    return name
 
 
 def _panels(network: Any, with_links: bool, overlay: Overlay, charts: list[Chart]) -> Panels:
@@ -129,4 +150,4 @@ def versions() -> dict[str, str]:
     return {
         "platform": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-    } | {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    } | {name: importlib.metadata.version(name) for name in _LIBRARIES.split()}

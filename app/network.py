@@ -2,7 +2,7 @@
 
 Its nodes are ids, in natural order, with `position` and `role` where known. Its links have a
 `weight`, and a `length` in metres where known. `graph.graph["geographic"]` says whether positions
-are (lon, lat).
+are (lon, lat). A study's own `Columns` are there too, under their names, where they are given.
 """
 
 import re
@@ -16,6 +16,7 @@ from gridmote.readers import generators
 from gridmote.readers.files import Inputs
 from gridmote.readers.graphs import (
     Attributes,
+    Columns,
     Format,
     Sketch,
     from_networkx,
@@ -23,11 +24,13 @@ from gridmote.readers.graphs import (
     read_sketch,
 )
 from gridmote.readers.numbers import checked
+from gridmote.readers.table import Layout
 from gridmote.runtime.settings import Positive, Settings
 from gridmote.solvers.geometry import Point, TooManyPairs, distance, pairs_within
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 _KEY = "network.source"
+_NO_COLUMNS = Columns()
 
 
 class NetworkSettings(Settings):
@@ -39,7 +42,13 @@ class NetworkSettings(Settings):
     seed: Seed | None = None
 
 
-def load_network(settings: NetworkSettings, seed: int, inputs: Inputs, graph: Any = None) -> Any:
+def load_network(
+    settings: NetworkSettings,
+    seed: int,
+    inputs: Inputs,
+    graph: Any = None,
+    columns: Columns = _NO_COLUMNS,
+) -> Any:
     """The network of a scenario. A NetworkX `graph` takes the place of its source."""
     name, reach = settings.source, settings.range
     scheme, _, rest = name.partition(":")
@@ -54,7 +63,8 @@ def load_network(settings: NetworkSettings, seed: int, inputs: Inputs, graph: An
             name = name if graph is None else "the graph"
             with blame(name):
                 sketch = from_topohub(rest) if graph is None else from_networkx(graph)
-                inputs.copies[_KEY] = ("network.json", sketch.to_json(also=settings.ids))
+                also = [(settings.ids or "").lower(), *columns.names]
+                inputs.copies[_KEY] = ("network.json", sketch.to_json(also))
         elif scheme in generators.GENERATORS:
             degree = settings.degree or 8.0
             if scheme == "geometric":
@@ -67,9 +77,11 @@ def load_network(settings: NetworkSettings, seed: int, inputs: Inputs, graph: An
         else:
             text = inputs.read(_KEY, name)
             with blame(name):
-                sketch = read_sketch(text, name, settings.format, has_range=reach is not None)
+                sketch = read_sketch(
+                    text, name, settings.format, columns, has_range=reach is not None
+                )
         with blame(name):
-            network = _build(_renamed(sketch, settings.ids), reach)
+            network = _build(_renamed(sketch, settings.ids), reach, columns)
     inputs.warnings += [f"{name}: {remark}" for remark in sketch.remarks]
     network.graph["name"] = name
     return network
@@ -95,7 +107,7 @@ def _renamed(sketch: Sketch, attribute: str | None) -> Sketch:
     return renamed
 
 
-def _build(sketch: Sketch, reach: float | None) -> Any:
+def _build(sketch: Sketch, reach: float | None, columns: Columns) -> Any:
     if not sketch.nodes:
         raise InputError("has no nodes")
     generators.check_size(len(sketch.nodes), len(sketch.links))
@@ -105,15 +117,15 @@ def _build(sketch: Sketch, reach: float | None) -> Any:
         data = sketch.nodes[node]
         try:
             node.encode()
-            position = _position(data, geographic)
+            position, own = _position(data, geographic), _own(data, columns.nodes)
         except (InputError, UnicodeError) as error:
             raise InputError(f"node {quote(node)}: {error}") from None
         role = data.get("role")
-        network.add_node(node, position=position, role=None if role is None else str(role))
+        network.add_node(node, position=position, role=None if role is None else str(role), **own)
     if reach is None:
         if not sketch.links and len(network) > 1:
             raise InputError("has no links; with positions, set network.range to link them")
-        _add_links(network, sketch)
+        _add_links(network, sketch, columns.links)
     else:
         if sketch.links:
             sketch.remarks.append("its own links were replaced by those within network.range")
@@ -145,7 +157,16 @@ def _position(data: Attributes, geographic: bool) -> Point | None:
     return x, y
 
 
-def _add_links(network: Any, sketch: Sketch) -> None:
+def _own(data: Attributes, columns: Layout) -> dict[str, float]:
+    numbers = {}
+    for column in columns:
+        if given := [name for name in (column.name, *column.aliases) if name in data]:
+            with blame(f"its {given[0]}"):
+                numbers[column.name] = checked(data[given[0]])
+    return numbers
+
+
+def _add_links(network: Any, sketch: Sketch, columns: Layout) -> None:
     geographic, places = network.graph["geographic"], dict(network.nodes(data="position"))
     metres = 1000.0 if geographic else 1.0  # links between cities are weighed in km, as in topohub
     loops = repeats = unweighed = 0
@@ -165,6 +186,12 @@ def _add_links(network: Any, sketch: Sketch) -> None:
                 continue
         length = None if dist is None else dist * metres
         network.add_edge(source, target, weight=weight, length=length)
+        if columns:
+            link = network[source][target]
+            for column in columns:  # those of a heavier parallel link
+                link.pop(column.name, None)
+            with blame(f"the link from {quote(source)} to {quote(target)}"):
+                link.update(_own(data, columns))
     if loops:
         sketch.remarks.append(f"links from a node to itself were left out: {loops}")
     if repeats:

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 
 from gridmote.catalog import Catalog, Plugin
 from gridmote.errors import InputError, quote, some
-from gridmote.experiment import prepare
-from gridmote.folder import INPUTS, SCENARIO, read_agent_digests, read_result
+from gridmote.experiment import build, settle
+from gridmote.folder import INPUTS, SCENARIO, read_agent_digests, read_plan, read_result
 from gridmote.result import TRACE, Result, as_json
 from gridmote.running import check_fit, choose_placement, execute
 from gridmote.runtime.hosting.collector import rare_collections
@@ -58,7 +58,7 @@ def replay(
     catalog = Catalog(plugins)
     with rare_collections(), tempfile.TemporaryFile() as trace:
         try:
-            experiment = prepare(open_scenario(path / SCENARIO), catalog)
+            experiment = build(settle(open_scenario(path / SCENARIO), catalog), read_plan(path))
         except InputError:
             if recorded.get("plugins") and not catalog.files:
                 flags = " ".join(f"--plugin {path / INPUTS / str(n)}" for n in recorded["plugins"])

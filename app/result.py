@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from gridmote.panels import Panels
-from gridmote.reporting.record import Record, Rows
+from gridmote.reporting.record import Record, Rows, passed
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.ledger import Account, Books, Tally
 from gridmote.runtime.ticks import to_seconds
@@ -108,6 +108,8 @@ class Figures:
 @dataclass(frozen=True, kw_only=True)
 class Result(Figures):
     tables: Tables = field(repr=False)
+    exports: dict[str, Any] = field(repr=False)
+    """The study's own files, by name: rows for a CSV file, and else what the JSON holds."""
     _panels: Callable[[], Panels] = field(repr=False, compare=False)  # laid out only if drawn
     folder: Path | None = None
     baseline: "Result | None" = field(default=None, repr=False)
@@ -115,7 +117,7 @@ class Result(Figures):
     @property
     def passed(self) -> bool:
         """The run finished, and every check holds."""
-        return self.status == "finished" and all(self.checks.values())
+        return passed(vars(self))
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = as_json(
@@ -137,7 +139,11 @@ def record_of(result: Result, folder: Path | None) -> Record:
 
 def as_json(value: Any) -> Any:
     """`value` as it reads back from JSON. NaN and infinity become None."""
-    return msgspec.json.decode(msgspec.json.encode(value, enc_hook=_listed))
+    return msgspec.json.decode(encode_json(value))
+
+
+def encode_json(value: Any) -> bytes:
+    return msgspec.json.encode(value, enc_hook=_listed)
 
 
 def _listed(value: Any) -> Any:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, BinaryIO, get_args
 
 from gridmote.aiming import Wreckage
-from gridmote.catalog import Catalog, Plugin
+from gridmote.catalog import Catalog, Plugin, several
 from gridmote.errors import InputError, quote, unknown
-from gridmote.experiment import Experiment, prepare
+from gridmote.experiment import Experiment, Setup, build, settle
 from gridmote.folder import BASELINE, COMPARISON, REPORT, RunFolder, read_record
 from gridmote.judging import judge, watcher
 from gridmote.progress import progress_bar
@@ -49,14 +49,17 @@ def run(
     240.0
     """
     where = choose_placement(placement, shards, address)
-    given = functools.partial(check, scenario, network=network, seed=seed, plugins=plugins)
+    given = functools.partial(
+        read_scenario, scenario, network=network, seed=seed, plugins=several(plugins)
+    )
     path = None if out is None else Path(out)
     with rare_collections():
-        experiment = given(overrides=overrides)
+        experiment = build(given(overrides=overrides))
         check_fit(where, experiment)
         if not baseline:
             return _run_and_keep(experiment, where, path, progress)
-        calm = given(overrides={**(overrides or {}), "faults": [], "attacks": []})
+        unharmed = {**(overrides or {}), "faults": [], "attacks": []}
+        calm = build(given(overrides=unharmed), experiment.plan)
         result = _run_and_keep(experiment, where, path, progress)
         result = replace(
             result, baseline=_run_and_keep(calm, where, path and path / BASELINE, progress)
@@ -91,15 +94,14 @@ def _run_and_keep(
     return replace(result, folder=path)
 
 
-def check(
+def read_scenario(
     scenario: Source,
     *,
     network: Any = None,
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     plugins: Iterable[Plugin] = (),
-) -> Experiment:
-    """Everything that `run` does before the first event."""
+) -> Setup:
     draft = open_scenario(scenario)
     for key, value in {**(overrides or {}), **({} if seed is None else {"seed": seed})}.items():
         draft.set(key, value)
@@ -107,7 +109,7 @@ def check(
         if not hasattr(network, "is_directed"):
             raise InputError(f"network: must be a NetworkX graph, not {quote(network)}")
         draft.graph = network
-    return prepare(draft, Catalog(plugins))
+    return settle(draft, Catalog(plugins))
 
 
 def choose_placement(name: Any, shards: int | None, address: str | None) -> Placement:
@@ -124,7 +126,8 @@ def choose_placement(name: Any, shards: int | None, address: str | None) -> Plac
 
 def check_fit(placement: Placement, experiment: Experiment) -> None:
     try:
-        placement.check(len(experiment.world.members))
+        if experiment.study.simulates:
+            placement.check(len(experiment.world.members))
     except DoesNotFit as error:
         raise InputError(str(error)) from None
 
@@ -133,6 +136,8 @@ def execute(
     experiment: Experiment, placement: Placement, trace: BinaryIO | None, progress: bool
 ) -> Result:
     world = experiment.world
+    if not experiment.study.simulates:
+        placement = Placement("inline")
     if trace is None:
         world = replace(world, rules=replace(world.rules, trace="off"))
     rules = world.rules

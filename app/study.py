@@ -11,6 +11,7 @@ from gridmote.agents.channel import Channel
 from gridmote.errors import blame, unknown
 from gridmote.panels import Chart, Overlay, Series, over_time
 from gridmote.readers.files import Inputs
+from gridmote.readers.graphs import Columns
 from gridmote.readers.table import Layout, Table, read_table
 from gridmote.runtime.attack import Attack
 from gridmote.runtime.coordinator import Ending
@@ -66,6 +67,8 @@ class Verdict:
     metrics: Mapping[str, Any] = field(default_factory=dict)
     charts: Sequence[Chart] = ()
     overlay: Overlay = field(default_factory=Overlay)
+    exports: Mapping[str, Any] = field(default_factory=dict)
+    """Files for the run folder, by name: rows for `.csv`, plain data for `.json` or `.geojson`."""
 
 
 class Study:
@@ -76,6 +79,12 @@ class Study:
     """Keys of other tables, such as `energy`, whose defaults differ in this study."""
     makes_network: ClassVar[bool] = False
     """`prepare` fills `self.network`, and a scenario has no `[network]`."""
+    columns: ClassVar[Columns] = Columns()
+    """Numbers that the network's nodes and links may carry for this study, such as a capacity."""
+    Plan: ClassVar[Any] = None
+    """The type that `plan` returns, such as a dataclass, if the study plans before it runs."""
+    simulates = True
+    """If `prepare` turns this off, the run only plans: `agent` is not called, nor Ray started."""
     mobility: Mobility | None = None
     """Set by `prepare` if the agents move."""
 
@@ -96,6 +105,16 @@ class Study:
 
     def prepare(self) -> None:
         """Check the params and read files, before any agent is made. Raise `InputError`."""
+
+    def plan(self) -> Any:
+        """Work that may be bounded by seconds. It returns a `Plan`, and changes nothing else.
+
+        The run folder keeps the plan as JSON, and a replay starts from it without calling this.
+        """
+        raise NotImplementedError(f"the study {self.name!r} has a Plan, and needs a method plan")
+
+    def follow(self, plan: Any) -> None:
+        """Take up a plan, new or stored, before any agent is made."""
 
     def enlist(self, attack: Attack) -> Attack:
         """Add the agents that an attack of this study's own brings, and aim it at them."""

@@ -8,7 +8,15 @@ from rich.text import Text
 
 from gridmote.errors import printable
 from gridmote.folder import COMPARISON, REPORT
-from gridmote.reporting.record import brief, injection, number, setting, side_by_side, verdict
+from gridmote.reporting.record import (
+    brief,
+    injection,
+    number,
+    only_planned,
+    setting,
+    side_by_side,
+    verdict,
+)
 from gridmote.result import Result
 
 _MOST_WAITING = 8
@@ -24,9 +32,9 @@ def show_summary(result: Result, console: Console) -> None:
         "Waiting": _waiting(result),
         "Metrics": _grid((key, brief(value)) for key, value in result.metrics.items()),
         "Faults and attacks": _grid(map(injection, data["injections"])),
-        "Cost": _cost(result),
-        "Totals": _grid(_totals(result)),
     }
+    if not only_planned(data):
+        sections |= {"Cost": _cost(result), "Totals": _grid(_totals(result))}
     for title, table in sections.items():
         if table.row_count:
             _show(title, table, console)

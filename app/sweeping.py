@@ -19,6 +19,7 @@ from typing import Any, TextIO
 from gridmote.batch import BatchPlacement, Job, Row, check_crew, hire, job_of
 from gridmote.catalog import Plugin
 from gridmote.errors import InputError
+from gridmote.experiment import rehearse
 from gridmote.folder import claim, write_csv
 from gridmote.progress import counting_bar
 from gridmote.result import as_json
@@ -121,17 +122,14 @@ def _fingerprint(base: Job, settings: list[Row]) -> tuple[int, str]:
     digest, seeds, errors = hashlib.blake2b(digest_size=16), [], []
     for setting in settings:
         try:
-            experiment = base.but(setting).check()
+            setup = rehearse(base.but(setting).settle())
         except (InputError, RunError) as error:
             errors.append(error)
             digest.update(b"unsound")
             continue
-        seeds.append(experiment.world.rules.seed)
-        resolved = json.loads(json.dumps(experiment.resolved))
-        for key, (_, content) in experiment.inputs.copies.items():  # by content, not by path
-            table, _, field = key.partition(".")
-            resolved[table][field] = hashlib.blake2b(content).hexdigest()
-        digest.update(json.dumps(resolved).encode() + b"".join(experiment.plugins.values()))
+        seeds.append(setup.study.seed)
+        resolved = setup.with_inputs_as(lambda _, content: hashlib.blake2b(content).hexdigest())
+        digest.update(json.dumps(resolved).encode() + b"".join(setup.plugins.values()))
     if not seeds:
         raise errors[0]
     return seeds[0], digest.hexdigest()

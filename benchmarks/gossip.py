@@ -18,8 +18,8 @@ import time
 import simpy
 
 import gridmote
-from gridmote.experiment import Experiment
-from gridmote.running import check, execute
+from gridmote.experiment import Experiment, build
+from gridmote.running import execute, read_scenario
 from gridmote.runtime.hosting.collector import rare_collections
 from gridmote.runtime.hosting.placement import Placement
 
@@ -111,7 +111,7 @@ def in_simpy(experiment: Experiment, rounds):
 
 def speed(contestant, agents, rounds):
     """Only making the graph is left off the clock. Both get the same, slowed, garbage collector."""
-    experiment = check(scenario(agents, rounds), plugins=[Gossip])
+    experiment = build(read_scenario(scenario(agents, rounds), plugins=[Gossip]))
     with rare_collections():
         start = time.process_time()
         delivered, values = contestant(experiment, rounds)

@@ -1,5 +1,6 @@
 """Links: what they are like, and when a copy of a message comes out at the other end."""
 
+import math
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
@@ -47,6 +48,11 @@ class Links(Settings):
         if self.burst is None or loss >= 1 - 1 / self.burst:
             return loss, loss  # independent losses already come in runs that long
         return loss / (self.burst * (1 - loss)), 1 - 1 / self.burst
+
+    def rare_run(self, length: float, chance: float) -> int:
+        """So many losses in a row, on a link of this length, have at most this chance."""
+        _, again = self.loss_chain(self.loss_at(length))
+        return math.ceil(math.log(chance) / math.log(min(max(again, 0.01), 0.99)) - 1e-9)
 
 
 class Link:

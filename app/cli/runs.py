@@ -145,16 +145,16 @@ def check(
     scenario: Scenario, overrides: Overrides = None, seed: Seed = None, plugins: Plugins = None
 ) -> None:
     """Check a scenario and the files that it names, without running it."""
-    from gridmote import running
+    from gridmote.experiment import rehearse
+    from gridmote.running import read_scenario
 
-    experiment = running.check(
-        scenario, overrides=parse_overrides(overrides), seed=seed, plugins=plugins or ()
-    )
-    network = experiment.study.network
-    for warning in experiment.inputs.warnings:
+    given = parse_overrides(overrides)
+    setup = rehearse(read_scenario(scenario, overrides=given, seed=seed, plugins=plugins or ()))
+    network = setup.study.network
+    for warning in setup.inputs.warnings:
         say(f"warning: {warning}")
     say(
-        f"{scenario} is sound: {experiment.study.name} on {len(network):,} agents "
+        f"{scenario} is sound: {setup.study.name} on {len(network):,} agents "
         f"and {network.number_of_edges():,} links"
     )
 

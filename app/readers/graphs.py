@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -41,6 +41,23 @@ _DIRECTED = "is directed, and each link was read as going both ways"
 _KEPT = ("x", "y", "pos", "lon", "lat", "longitude", "latitude", "role", "weight", "dist")
 
 
+@dataclass(frozen=True)
+class Columns:
+    """Further numbers that nodes and links may have. Each is optional, and may be blank."""
+
+    nodes: Layout = ()
+    links: Layout = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [name for c in (*self.nodes, *self.links) for name in (c.name, *c.aliases)]
+
+
+def extra(name: str, *aliases: str) -> Column:
+    """One of a study's `Columns`."""
+    return Column(name, aliases, numeric=True, optional=True, may_be_blank=True)
+
+
 @dataclass
 class Sketch:
     """Nodes and links as a file gives them, not yet checked. Attribute names are in lower case."""
@@ -60,10 +77,10 @@ class Sketch:
                 raise InputError(f"a link ends at {unknown('node', end, self.nodes)}")
         self.links.append((_id(source), _id(target), _lowered(attributes)))
 
-    def to_json(self, also: str | None) -> bytes:
-        """Node-link JSON with the attributes that gridmote reads, and one more of the nodes'."""
+    def to_json(self, also: Sequence[str]) -> bytes:
+        """Node-link JSON with the attributes that every study reads, and those in `also`."""
         nodes = [_kept(data, also) | {"id": node} for node, data in self.nodes.items()]
-        links = [{"source": a, "target": b, **_kept(data)} for a, b, data in self.links]
+        links = [{"source": a, "target": b, **_kept(data, also)} for a, b, data in self.links]
         return json.dumps({"nodes": nodes, "edges": links}, default=_plain).encode()
 
 
@@ -79,15 +96,18 @@ def _lowered(attributes: Mapping[Any, Any]) -> Attributes:
     }
 
 
-def _kept(attributes: Attributes, also: str | None = None) -> Attributes:
-    return {key: attributes[key] for key in (*_KEPT, (also or "").lower()) if key in attributes}
+def _kept(attributes: Attributes, also: Sequence[str]) -> Attributes:
+    return {key: attributes[key] for key in (*_KEPT, *also) if key in attributes}
 
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def read_sketch(text: str, name: str, format: Format | None, *, has_range: bool) -> Sketch:
+def read_sketch(
+    text: str, name: str, format: Format | None, columns: Columns, *, has_range: bool
+) -> Sketch:
+    edges, places = [_EDGES + columns.links], [PLANE + columns.nodes, _GLOBE + columns.nodes]
     match format or _sniff(text, name):
         case "graphml":
             return _read_graphml(text)
@@ -96,11 +116,10 @@ def read_sketch(text: str, name: str, format: Format | None, *, has_range: bool)
         case "json":
             return _read_json(text)
         case "edges":
-            return _read_rows(text, [_EDGES], sure=True)
+            return _read_rows(text, edges, sure=True)
         case "positions":
-            return _read_rows(text, [PLANE, _GLOBE], sure=True)
-    layouts = [PLANE, _GLOBE, _EDGES] if has_range else [_EDGES, PLANE, _GLOBE]
-    return _read_rows(text, layouts, sure=has_range)
+            return _read_rows(text, places, sure=True)
+    return _read_rows(text, places + edges if has_range else edges + places, sure=has_range)
 
 
 def _sniff(text: str, name: str) -> Format | None:
@@ -115,7 +134,7 @@ def _sniff(text: str, name: str) -> Format | None:
 def _read_rows(text: str, layouts: list[Layout], *, sure: bool) -> Sketch:
     table = read_table(text, layouts)
     sketch = Sketch(remarks=table.remarks)
-    if table.layout is not _EDGES:
+    if table.layout[0] is ID:
         for row in table.rows:
             sketch.add_node(row["id"], row)
         return sketch

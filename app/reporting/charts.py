@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter
 
 from gridmote.errors import printable
 from gridmote.panels import Chart, Series, over_time
-from gridmote.reporting.record import Record
+from gridmote.reporting.record import Record, only_planned
 
 # Okabe and Ito's palette, which readers with any kind of colour vision can tell apart.
 PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#000000"]
@@ -46,6 +46,8 @@ def house_style() -> Iterator[None]:
 
 def charts_of(record: Record) -> list[Chart]:
     """The study's own, and then those of the ledger."""
+    if only_planned(record.result):
+        return record.panels.charts
     by_type, timeline = record.result["messages"]["by_type"], record.tables["timeline"]
     energy = f"energy ({record.result['energy']['unit']})"
     causes = record.result["energy"]["by_cause"]

@@ -24,6 +24,11 @@ def passed(result: Mapping[str, Any]) -> bool:
     return result["status"] == "finished" and all(result["checks"].values())
 
 
+def only_planned(result: Mapping[str, Any]) -> bool:
+    """No agent acted, so there is no cost to show."""
+    return not (result["time_s"] or result["messages"]["sent"])
+
+
 def verdict(result: Mapping[str, Any]) -> str:
     checks = list(result["checks"].values())
     ending = "stopped at a limit" if result["status"] == "limit" else result["status"]
@@ -41,9 +46,10 @@ def setting(result: Mapping[str, Any]) -> list[str]:
         "shards": f"on Ray in {shards} shard{'s' * (shards > 1)}",
         "actors": f"on Ray in {shards} actors",
     }[result["placement"]]
+    ran = f"{where}, {number(result['time_s'])} virtual seconds"
     return [
         f"{result['network']}: {result['agents']:,} agents, {result['links']:,} links",
-        f"seed {result['seed']}, {where}, {number(result['time_s'])} virtual seconds",
+        f"seed {result['seed']}, {'no messages' if only_planned(result) else ran}",
     ]
 
 

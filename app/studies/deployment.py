@@ -100,8 +100,7 @@ class Deployment(Study):
         # Sensors spread as heat does, in a time that grows with the square of the distance.
         eager_rounds = math.ceil(2 * (max(right - left, top - bottom) / radius) ** 2)
         radio_range = params.radio_range or radius * (2.4 if params.algorithm == "ssd" else 6)
-        loss = self.links.loss_chain(self.links.loss_at(min(radio_range, 3 * radius)))[1]
-        memory = math.ceil(math.log(_FALSE_ALARM) / math.log(min(max(loss, 0.01), 0.99)) - 1e-9)
+        memory = self.links.rare_run(min(radio_range, 3 * radius), _FALSE_ALARM)
         derived = {
             "start": [left, bottom, left + 0.375 * (right - left), top],
             "radio_range": radio_range,

@@ -21,7 +21,8 @@ def test_each_bundled_scenario_does_what_it_says(name):
     result = gridmote.run(name, placement="inline")
     assert result.status == "finished"
     assert result.passed == (name != "liar")
-    assert result.injections or "hunt" in open_scenario(name).data
+    assert all(injection.hits for injection in result.injections)
+    assert open_scenario(name).data["description"]
     assert result.warnings == []
 
 
