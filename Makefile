@@ -8,7 +8,7 @@ FILES := $(shell find app agents protocols solvers runtime deployments -type f \
 .PHONY: demo test test-slow lint bench clean
 
 demo: .venv/product-$(FILES)
-	$(BIN)/gridmote run bell-canada
+	$(BIN)/gridmote run blackout
 
 test: .venv/tools-$(FILES)
 	$(BIN)/pytest -m "not slow" -n 2 --dist loadfile

@@ -21,7 +21,9 @@ from gridmote.runtime.injection import Aimed
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.study import Outcome, Scene, Study
 
-_LIBRARIES = "cvxpy gridmote highspy msgspec networkx numpy pypower ray scipy shapely topohub"
+_LIBRARIES = (
+    "clarabel cvxpy gridmote highspy msgspec networkx numpy pypower ray scipy shapely topohub"
+)
 _OWN_FILES = "agent_messages agents messages panels plan result timeline"
 
 

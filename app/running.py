@@ -149,6 +149,7 @@ def execute(
                 host,
                 interval=experiment.study.interval,
                 watch=watcher(experiment, wreckage),
+                plant=experiment.study.plant,
                 trace=TraceWriter(trace, rules.ids, rules.links.header) if trace else None,
                 progress=bar,
             ).run()

@@ -10,13 +10,14 @@ from typing import Any, ClassVar, TypeVar
 from gridmote.agents.channel import Channel
 from gridmote.errors import blame, unknown
 from gridmote.panels import Chart, Overlay, Series, over_time
-from gridmote.readers.files import Inputs
+from gridmote.readers.files import Digest, Inputs
 from gridmote.readers.graphs import Columns
 from gridmote.readers.table import Layout, Table, read_table
 from gridmote.runtime.attack import Attack
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.ledger import Travel
 from gridmote.runtime.links import Links
+from gridmote.runtime.plant import Plant
 from gridmote.runtime.protocol import Protocol
 from gridmote.runtime.settings import Settings
 from gridmote.runtime.space import Mobility
@@ -87,6 +88,8 @@ class Study:
     """If `prepare` turns this off, the run only plans: `agent` is not called, nor Ray started."""
     mobility: Mobility | None = None
     """Set by `prepare` if the agents move."""
+    plant: Plant | None = None
+    """Set by `prepare` if the agents act on a physical system, and measure it."""
 
     class Params(Settings):
         """The scenario's `[params]` table. Declare your own class of this name."""
@@ -149,17 +152,19 @@ class Study:
         with blame(f"params.{key}"):
             require_agents(self.network, ids)
 
-    def read_table(self, key: str, *layouts: Layout) -> Table:
+    def read_table(self, key: str, *layouts: Layout, from_folder: Digest | None = None) -> Table:
         """The table in the file that `params.<key>` names. The run folder keeps a copy."""
-        table = self.read_file(key, lambda text: read_table(text, layouts))
+        table = self.read_file(key, lambda text: read_table(text, layouts), from_folder)
         for remark in table.remarks:
             self.warn(f"{getattr(self.params, key)}: {remark}")
         return table
 
-    def read_file(self, key: str, parse: Callable[[str], Parsed]) -> Parsed:
+    def read_file(
+        self, key: str, parse: Callable[[str], Parsed], from_folder: Digest | None = None
+    ) -> Parsed:
         name = getattr(self.params, key)
         with blame(f"params.{key}"):
-            text = self._inputs.read(f"params.{key}", name)
+            text = self._inputs.read(f"params.{key}", name, from_folder)
             with blame(name):
                 return parse(text)
 

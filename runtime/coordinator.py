@@ -6,6 +6,7 @@ decision depends on how the agents are divided.
 """
 
 import math
+import operator
 import typing
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,10 +16,11 @@ from typing import Any, Literal
 from gridmote.runtime.failure import AgentError
 from gridmote.runtime.faults import Fault
 from gridmote.runtime.ledger import Books, Reading
-from gridmote.runtime.messages import encode
+from gridmote.runtime.messages import encode, plain
+from gridmote.runtime.plant import Action, Plant
 from gridmote.runtime.shard import Status
 from gridmote.runtime.space import Point
-from gridmote.runtime.ticks import to_seconds, to_ticks
+from gridmote.runtime.ticks import NEVER, to_seconds, to_ticks
 from gridmote.runtime.trace import TraceWriter
 from gridmote.runtime.world import World
 
@@ -27,6 +29,7 @@ Progress = Callable[[float, int], None]  # is told the virtual seconds and the e
 
 _EVENTS_IN_A_SLICE = 50_000  # of the trace; bounds the memory of writer and reader
 _CROWD = 100  # links that an agent who moves is reckoned to have, for the backlog's limit
+_when_and_who = operator.itemgetter(0, 1)
 _ROW_SPACING = 0.02  # of the time so far, at least: a long run's timeline stays short
 
 
@@ -81,6 +84,7 @@ class Coordinator:
         *,
         interval: float,
         watch: Watch | None = None,
+        plant: Plant | None = None,
         trace: TraceWriter | None = None,
         progress: Progress | None = None,
     ) -> None:
@@ -88,6 +92,7 @@ class Coordinator:
         self._rules = rules = world.rules
         self._host = host
         self._watch = watch
+        self._plant, self._plant_due = plant, 0
         self._trace = trace
         self._progress = progress
         self._interval = to_ticks(interval)
@@ -117,6 +122,7 @@ class Coordinator:
         return max((time for time in times if time <= self._time_limit), default=0)
 
     def run(self) -> History:
+        self._step_plant(0, ())
         try:
             ending, reason, end = self._run_windows()
         except AgentError:
@@ -184,10 +190,26 @@ class Coordinator:
                     (view.down.discard if up else view.down.add)(ids[index])
                     self._calm_at = max(self._calm_at, until + self._grace)  # a battery, perhaps
         self._backlog = filed - self._handled
+        self._step_plant(until, statuses)
         if self._handled - self._sliced >= _EVENTS_IN_A_SLICE:
             self._write_slice()
         if self._progress:
             self._progress(to_seconds(until), self._handled)
+
+    def _step_plant(self, now: int, statuses: Sequence[Status]) -> None:
+        if self._plant is None:
+            return
+        acted = sorted((each for status in statuses for each in status.actions), key=_when_and_who)
+        if acted or self._plant_due <= now:
+            actions = [Action(self._rules.ids[index], *what) for _, index, *what in acted]
+            if readings := self._plant.step(to_seconds(now), actions):
+                self._host.ask("sense", plain(readings))
+            due = self._plant.due
+            self._plant_due = NEVER if due is None else max(to_ticks(due), now + 1)
+            self._busy_until = max(self._busy_until, now)
+        if self._plant_due < NEVER:
+            self._timers += 1
+            self._next_time = min(self._next_time, self._plant_due - 1)
 
     def _look(self, now: int) -> Ending | None:
         ending = self._show(now, calm=now >= self._calm_at)

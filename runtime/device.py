@@ -96,6 +96,13 @@ class Device(Node):
     def move(self, to: tuple[float, float]) -> float:
         raise TypeError("only an agent of a study with mobility can move")
 
+    def sense(self) -> Any:
+        return self.shard.sensed.get(self.id)
+
+    def actuate(self, name: str, value: Any) -> None:
+        if self.up:
+            self.shard.actions.append((self.shard.now, self.index, name, plain(value)))
+
     def sign(self, text: str) -> int:
         return self.sign_as(self.id, text)
 

@@ -101,6 +101,12 @@ class Layer(Protocol, Node):
     def move(self, to: tuple[float, float]) -> float:
         return self.below.move(to)
 
+    def sense(self) -> Any:
+        return self.below.sense()
+
+    def actuate(self, name: str, value: Any) -> None:
+        self.below.actuate(name, value)
+
     def sign(self, text: str) -> int:
         return self.below.sign(text)
 

@@ -51,6 +51,14 @@ class Node(ABC):
         """Go there in a straight line, after any move under way. Returns the seconds it takes."""
 
     @abstractmethod
+    def sense(self) -> Any:
+        """What this agent's own sensors show of the study's plant, or None."""
+
+    @abstractmethod
+    def actuate(self, name: str, value: Any) -> None:
+        """Work one of this agent's own controls on the study's plant."""
+
+    @abstractmethod
     def sign(self, text: str) -> int:
         """A signature that others can pass on, and that nobody else can make."""
 

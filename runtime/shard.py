@@ -48,6 +48,7 @@ class Status(NamedTuple):
     notes: dict[tuple[int, str], Any]
     switched: dict[int, bool]  # agents that went down (False) or came up (True)
     legs: list[Leg]  # moves ordered
+    actions: list[tuple[int, int, str, Any]]  # on the plant: time, agent, control and value
 
 
 class Shard:
@@ -63,6 +64,8 @@ class Shard:
         self.notes: dict[tuple[int, str], Any] = {}
         self.switched: dict[int, bool] = {}
         self.legs: list[Leg] = []
+        self.actions: list[tuple[int, int, str, Any]] = []
+        self.sensed: dict[str, Any] = {}
         self.drops: Counter[Drop] = Counter()
         self.records: list[trace.Record] = []
 
@@ -140,8 +143,9 @@ class Shard:
             self.notes,
             self.switched,
             self.legs,
+            self.actions,
         )
-        self.notes, self.switched, self.legs = {}, {}, []
+        self.notes, self.switched, self.legs, self.actions = {}, {}, [], []
         return status, {shard: self._outboxes[shard].take_all() for shard in posted}
 
     def file(self, batches: Sequence[Batch], legs: Sequence[Leg]) -> None:
@@ -193,6 +197,9 @@ class Shard:
         except (Exception, SystemExit) as error:
             event = _describe(origin, kind, content, detail)
             raise AgentError(ids[index], to_seconds(now), event, own_stack(error)) from error
+
+    def sense(self, readings: dict[str, Any]) -> None:
+        self.sensed |= readings
 
     def linger(self) -> float:
         return max(device.protocol.linger() for device in self._devices.values())

@@ -171,3 +171,28 @@ def zoo():
     for path in sorted((Path(topohub.__file__).parent / "data" / "topozoo").glob("*.json")):
         key = f"topozoo/{path.stem}"
         yield f"topohub:{key}", nx.node_link_graph(topohub.get(key), edges="edges")
+
+
+def as_matpower(case):
+    """A PYPOWER case as the text of a MATPOWER file."""
+    lines = ["function mpc = grid", f"mpc.baseMVA = {case['baseMVA']};"]
+    for name in ("bus", "gen", "branch", "gencost"):
+        rows = ["\t".join(f"{cell:.12g}" for cell in row) + ";" for row in case[name]]
+        lines += [f"mpc.{name} = [", *rows, "];"]
+    return "\n".join(lines) + "\n"
+
+
+def tiled_case(copies):
+    """Copies of the 39-bus case, each tied to the next at its bus 16."""
+    import numpy as np
+    from pypower.api import case39
+
+    tiles = [case39() for _ in range(copies)]
+    for number, tile in enumerate(tiles):
+        tie = tile["branch"][0].copy()
+        tie[:2] = 16, 16 - 100
+        tile["branch"] = np.vstack([tile["branch"], *[tie] * bool(number)])
+        for name, columns in (("bus", 1), ("gen", 1), ("branch", 2)):
+            tile[name][:, :columns] += 100 * number
+    names = ("bus", "gen", "branch", "gencost")
+    return {"baseMVA": 100} | {name: np.vstack([tile[name] for tile in tiles]) for name in names}

@@ -82,9 +82,10 @@ def test_the_flood_has_at_most_25_lines_and_one_history():
     assert list(results[0].metrics["hops"].values()) == [0, 1, 2, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_the_readme_shows_what_the_demo_prints(cli):
     shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1]
-    printed = cli("run", "bell-canada", "--placement", "inline")[1]
+    printed = cli("run", "blackout", "--placement", "inline")[1]
     assert set(shown.splitlines()) <= set(printed.splitlines())
 
 

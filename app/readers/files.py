@@ -2,13 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridmote.errors import InputError, blame
 
 LARGEST_FILE = 64 * 2**20
+Digest = Callable[[Path], str]  # makes one table of a whole folder, to be kept in its place
 
 _MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -113,10 +114,15 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
     copies: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # by key: name and content
 
-    def read(self, key: str, name: str) -> str:
+    def read(self, key: str, name: str, from_folder: Digest | None = None) -> str:
         """The text of the file that the scenario's `key` names."""
         with blame(name):
-            data = read_bytes(self._find(key, name))
+            path = self._find(key, name)
+            if from_folder and path.is_dir():
+                text = from_folder(path)
+                self.copies[key] = (f"{key.rpartition('.')[2]}.csv", text.encode())
+                return text
+            data = read_bytes(path)
             text, guess = decode(data)
         if guess:
             self.warnings.append(guessed_encoding(name, guess))

@@ -22,7 +22,7 @@ def lay_out(network: Any, *, with_links: bool) -> Layout:
         remarks.append(
             f"Agents with no position, placed by their links: {len(network) - len(places):,}."
         )
-        places = _fill_in(network, places) if places else _invent(network)
+        places = _fill_in(network, places) if places else invent_places(network)
 
     ids = list(network)
     if len(ids) > MOST_AGENTS:  # a patch of the network shows more than a thin scatter would
@@ -53,7 +53,7 @@ def _fill_in(network: Any, places: dict[str, Point]) -> dict[str, Point]:
     return places
 
 
-def _invent(network: Any) -> dict[str, Point]:
+def invent_places(network: Any) -> dict[Any, Point]:
     if len(network) <= _MOST_FOR_SPRINGS:
         sprung = nx.spring_layout(network, weight=None, seed=0, iterations=150)
         return {agent: (float(x), float(y)) for agent, (x, y) in sprung.items()}

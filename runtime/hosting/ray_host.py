@@ -103,7 +103,7 @@ class RayHost:
             self._peers.append(peers)
             self._mail.append([])
             self._legs.append([])
-            self._statuses.append(Status(0, 0, 0, 0, 0, {}, {}, {}, []))
+            self._statuses.append(Status(0, 0, 0, 0, 0, {}, {}, {}, [], []))
             loading.append(actor.load.remote(rules, pack(group), remote))
             if len(loading) == _STARTING_AT_ONCE:
                 ray.get(loading.pop(0))
@@ -120,8 +120,8 @@ class RayHost:
             if status.next_time < until:
                 reply = self._advance[shard](until, *self._take_mail(shard))
                 replies[shard] = reply if self._peers[shard] else [reply]
-            elif status.notes or status.switched or status.legs:
-                statuses[shard] = status._replace(notes={}, switched={}, legs=[])
+            elif status.notes or status.switched or status.legs or status.actions:
+                statuses[shard] = status._replace(notes={}, switched={}, legs=[], actions=[])
         for shard, status in zip(replies, self._get([r[0] for r in replies.values()]), strict=True):
             statuses[shard] = status
         for shard, reply in replies.items():

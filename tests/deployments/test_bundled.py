@@ -13,10 +13,11 @@ from gridmote.scenario import bundled, open_scenario
 from support import ROOT
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * ("barrier" in name)) for name in bundled()],
-)
+def marked(name):
+    return pytest.param(name, marks=[pytest.mark.slow] * ("barrier" in name or name == "blackout"))
+
+
+@pytest.mark.parametrize("name", map(marked, bundled()))
 def test_each_bundled_scenario_does_what_it_says(name):
     result = gridmote.run(name, placement="inline")
     assert result.status == "finished"

@@ -25,6 +25,7 @@ STUDIES = {
     "bell-canada": {},
     "reroute": {},
     "liar-trimmed": {},
+    "botnet": {"params.homes": 40},
     "barrier-attack": SMALL_FIELD
     | {"attacks.0.x": 16, "attacks.0.count": 5, "output.trace": "full"},
 }

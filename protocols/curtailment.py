@@ -1,0 +1,85 @@
+"""What an operator, its load serving entities (LSEs) and their homes say to each other.
+
+    operator            LSE                        home
+      Request  ---->      Inquiry  ------------->
+                          <-------------  Report
+                          Price  --------------->     with the price search, again and again
+                          <-------------  Demand
+                          Allowance  ----------->
+                          <-------  Confirmation
+                          ReadMeter  ----------->     with checks against meters
+                          <------------  Reading
+      <----  Done
+
+Whoever asks repeats the question until it is answered, so nothing is acknowledged. An answer
+carries the serial of its question. Watts are those of one home.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gridmote.runtime.messages import Message
+
+Serial = tuple[int, int]  # the asker's boots and its count, so that a later one is always larger
+NO_SERIAL: Serial = (0, 0)
+
+Defence = Literal["deadlines", "safe-default", "fresh", "meters"]
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """What all parties have agreed on beforehand."""
+
+    retry: float
+    deadline: float  # for a home's answer
+    round_deadline: float  # for an LSE's
+    defences: frozenset[Defence]
+
+
+class Numbered(Message, frozen=True):
+    serial: Serial
+
+
+class Request(Numbered, frozen=True):
+    cut_mw: float
+
+
+class Done(Numbered, frozen=True):
+    cut_mw: float
+    flexible_mw: float  # that is left
+
+
+class Inquiry(Numbered, frozen=True):
+    in_detail: bool
+
+
+class Report(Numbered, frozen=True):
+    draw: int
+    fixed: int  # the part that cannot be switched off
+    flexible: int  # the rest, with everything on
+    watts: tuple[int, ...]  # of each flexible appliance, if asked in detail
+    importance: tuple[float, ...]
+
+
+class Price(Numbered, frozen=True):
+    importance_per_watt: float
+
+
+class Demand(Numbered, frozen=True):
+    watts: int  # flexible
+
+
+class Allowance(Numbered, frozen=True):
+    watts: int
+
+
+class Confirmation(Numbered, frozen=True):
+    draw: int
+
+
+class ReadMeter(Numbered, frozen=True):
+    pass
+
+
+class Reading(Numbered, frozen=True):
+    draw: int

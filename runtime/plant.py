@@ -1,0 +1,30 @@
+"""A physical system that agents act on and measure, such as a power grid.
+
+Physics is no message: it costs nothing, and no fault or attack stands in its way. The coordinator
+steps the plant between windows. So an action takes effect, and a change is sensed, within one
+link latency, and at the same instant in every placement.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Action(NamedTuple):
+    """What an agent did with `Node.actuate`."""
+
+    agent: str
+    name: str
+    value: Any
+
+
+class Plant(ABC):
+    due: float | None = None
+    """When it must be stepped even if nobody acts. A quiet run waits for that."""
+
+    @abstractmethod
+    def step(self, now: float, actions: Sequence[Action]) -> Mapping[str, Any]:
+        """Move on to `now`. Returns what each agent whose sensors changed will `sense` from then.
+
+        The first call is at time 0, before any agent starts.
+        """
