@@ -1,10 +1,12 @@
 """Reading files as text, whatever they were saved in, and keeping a copy of each for the run."""
 
 import codecs
+import json
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from gridmote.errors import InputError, blame
 
@@ -99,6 +101,17 @@ def _decode_legacy(data: bytes) -> tuple[str, str | None]:
         return data.decode(encoding), encoding
     except UnicodeDecodeError:
         raise InputError("is not text in any encoding known here; save it as UTF-8") from None
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: not JSON ({error.msg}); is it cut short?") from None
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"is not JSON that can be read: {error}") from None
 
 
 def guessed_encoding(name: str, guess: str) -> str:

@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from gridmote.errors import InputError, quote, unknown
+from gridmote.readers.files import parse_json
 from gridmote.readers.table import ID, Column, Layout, read_table
 
 Format = Literal["graphml", "gml", "json", "edges", "positions"]
@@ -25,7 +26,7 @@ PLANE: Layout = (
     Column("y", ("ym", "ycoord", "posy", "northing"), numeric=True),
     _ROLE,
 )
-_GLOBE: Layout = (
+GLOBE: Layout = (
     ID,
     Column("lon", ("longitude", "long", "lng"), numeric=True),
     Column("lat", ("latitude",), numeric=True),
@@ -107,7 +108,7 @@ def _plain(value: Any) -> Any:
 def read_sketch(
     text: str, name: str, format: Format | None, columns: Columns, *, has_range: bool
 ) -> Sketch:
-    edges, places = [_EDGES + columns.links], [PLANE + columns.nodes, _GLOBE + columns.nodes]
+    edges, places = [_EDGES + columns.links], [PLANE + columns.nodes, GLOBE + columns.nodes]
     match format or _sniff(text, name):
         case "graphml":
             return _read_graphml(text)
@@ -182,16 +183,7 @@ def _read_gml(text: str) -> Sketch:
 
 
 def _read_json(text: str) -> Sketch:
-    try:
-        return _from_node_link(json.loads(text))
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: not JSON ({error.msg}); is it cut short?") from None
-    except RecursionError:
-        raise InputError("is nested too deeply to be a graph") from None
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"is not JSON that can be read: {error}") from None
+    return _from_node_link(parse_json(text))
 
 
 def _from_node_link(data: Any) -> Sketch:

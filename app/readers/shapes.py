@@ -1,12 +1,12 @@
 """Polygons, from lists of corners and from GeoJSON."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
 import shapely
 
 from gridmote.errors import InputError, quote
+from gridmote.readers.files import parse_json
 from gridmote.readers.numbers import checked
 
 MOST_CORNERS = 2_000
@@ -44,9 +44,7 @@ def _ring(corners: Any) -> list[tuple[float, float]]:
 def read_geojson(text: str) -> Any:
     """The union of all polygons in a geometry, feature or collection."""
     try:
-        shapes = list(_polygons(json.loads(text)))
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: not JSON ({error.msg}); is it cut short?") from None
+        shapes = list(_polygons(parse_json(text)))
     except InputError:
         raise
     except (TypeError, LookupError, ValueError, RecursionError):

@@ -1,0 +1,151 @@
+"""Named places, from a table or GeoJSON, in metres or as longitude and latitude."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridmote.errors import InputError, blame, quote
+from gridmote.readers.files import parse_json
+from gridmote.readers.graphs import GLOBE, PLANE
+from gridmote.readers.numbers import checked
+from gridmote.readers.table import ID, Layout, read_table
+from gridmote.solvers.geometry import distance
+from gridmote.solvers.grid import Floats
+
+WIDEST_M = 1_000_000  # from the middle of a set of places
+_ID = replace(ID, aliases=(*ID.aliases, "meter", "meterid", "pole", "poleid", "site", "home"))
+
+
+@dataclass(frozen=True)
+class Points:
+    ids: list[str]
+    given: Floats  # a row of (x, y) or (lon, lat) for each
+    geographic: bool
+    numbers: dict[str, list[float | None]]  # the further columns, with None for a blank
+    remarks: list[str]
+
+
+def read_points(text: str, further: Layout = ()) -> Points:
+    remarks: list[str] = []
+    if text.lstrip().startswith("{"):
+        rows = list(_features(parse_json(text), further))
+        geographic = all(abs(row["x"]) <= 180 and abs(row["y"]) <= 180 for row in rows)
+        places = [(row["x"], row["y"]) for row in rows]
+    else:
+        plane, globe = ((_ID, *layout[1:3], *further) for layout in (PLANE, GLOBE))
+        table = read_table(text, [plane, globe])
+        rows, geographic, remarks = table.rows, table.layout is globe, table.remarks
+        places = [(row[table.layout[1].name], row[table.layout[2].name]) for row in rows]
+    numbers = {column.name: [row[column.name] for row in rows] for column in further}
+    points = Points([row["id"] for row in rows], np.array(places), geographic, numbers, remarks)
+    _check_places(points)
+    return points
+
+
+def _features(data: Any, further: Layout) -> Iterator[dict[str, Any]]:
+    features = data.get("features") if isinstance(data, dict) else None
+    if not isinstance(features, list) or not features:
+        raise InputError("is not a GeoJSON FeatureCollection with features in it")
+    seen: dict[str, int] = {}
+    for number, feature in enumerate(features, start=1):
+        with blame(f"feature {number}"):
+            row = _feature(feature, number, further)
+            if seen.setdefault(row["id"], number) != number:
+                raise InputError(
+                    f"the id {quote(row['id'])} is also that of feature {seen[row['id']]}; "
+                    "keep one of them"
+                )
+        yield row
+
+
+def _feature(feature: Any, number: int, further: Layout) -> dict[str, Any]:
+    match feature:
+        case {"geometry": {"coordinates": [x, y, *_] | [[x, y, *_]]}} if not isinstance(x, list):
+            row: dict[str, Any] = {"x": checked(x), "y": checked(y)}
+        case _:
+            raise InputError("its geometry is not one Point")
+    given = feature.get("properties") if isinstance(feature.get("properties"), dict) else {}
+    given = {key.lower().replace("_", ""): v for key, v in given.items() if v not in (None, "")}
+    for column in (_ID, *further):
+        value = next(
+            (given[name] for name in (column.name, *column.aliases) if name in given), None
+        )
+        if column is _ID:
+            row["id"] = str(feature.get("id", number) if value is None else value)
+        elif value is None and not (column.optional or column.may_be_blank):
+            raise InputError(f"has no {column.name}")
+        else:
+            with blame(column.name):
+                row[column.name] = None if value is None else checked(value)
+    return row
+
+
+def _check_places(points: Points) -> None:
+    middle = np.sort(points.given, axis=0)[len(points.ids) // 2]
+    on_globe = (np.abs(points.given) <= (180, 90)).all(axis=1)
+    if points.geographic and not on_globe.all():
+        row = int(np.argmin(on_globe))
+        raise InputError(
+            f"{quote(points.ids[row])} is at lon {points.given[row, 0]:g}, lat "
+            f"{points.given[row, 1]:g}, which is not on the globe; are they swapped, or metres?"
+        )
+    spread = np.ptp(points.given, axis=0).max()
+    if not points.geographic and on_globe.all() and 0 < spread < 1 < np.abs(middle).max():
+        raise InputError("x and y look like degrees; name the columns lon and lat")
+    for name, place in zip(points.ids, points.given.tolist(), strict=True):
+        away = distance(place, middle.tolist(), geographic=points.geographic)
+        if away > WIDEST_M:
+            raise InputError(
+                f"{quote(name)} is {away / 1000:,.0f} km from most of the others, and the limit is "
+                f"{WIDEST_M // 1000:,}; are its coordinates swapped, or in other units?"
+            )
+
+
+def in_metres(sets: Mapping[str, Points]) -> list[Floats]:
+    """Two sets that belong together, by their keys, on one plane."""
+    from scipy.spatial import KDTree
+
+    (key, first), (other_key, other) = sets.items()
+    if first.geographic != other.geographic:
+        degrees, metres = (key, other_key) if first.geographic else (other_key, key)
+        raise InputError(f"{degrees} is in longitude and latitude, and {metres} in metres")
+    ours, theirs, swapped = first.given, other.given, other.given[:, ::-1]
+    if first.geographic:
+        import pyproj
+
+        lon, lat = ours[np.argsort(ours[:, 0], kind="stable")[len(ours) // 2]]
+        project = pyproj.Proj(proj="aeqd", lon_0=lon, lat_0=lat, ellps="WGS84")
+        ours, theirs, swapped = (
+            np.nan_to_num(np.column_stack(project(*each.T)), posinf=1e9, neginf=-1e9)
+            for each in (ours, theirs, swapped)
+        )
+    apart, if_swapped = (np.median(KDTree(each).query(ours)[0]) for each in (theirs, swapped))
+    # Few places can fit better by chance, so they must also lie well apart.
+    suspicious = 200 if min(len(ours), len(theirs)) >= 50 else 2 * math.hypot(*np.ptp(ours, axis=0))
+    if apart > max(5 * if_swapped, suspicious, 200):
+        raise InputError(f"{key} and {other_key} fit only if the coordinates of one are swapped")
+    if apart > WIDEST_M / 10:
+        raise InputError(
+            f"{key} and {other_key} lie {apart / 1000:,.0f} km apart; are their units the same?"
+        )
+    return [ours, theirs]
+
+
+def as_geojson(features: list[tuple[list[Any], dict[str, Any]]]) -> dict[str, Any]:
+    """Each feature is one place or the two ends of a line, with its properties."""
+    return {
+        "type": "FeatureCollection",
+        "features": [
+            {
+                "type": "Feature",
+                "geometry": {"type": "Point", "coordinates": places[0]}
+                if len(places) == 1
+                else {"type": "LineString", "coordinates": places},
+                "properties": properties,
+            }
+            for places, properties in features
+        ],
+    }
