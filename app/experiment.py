@@ -151,6 +151,7 @@ def _build(setup: Setup, plan: bytes | None) -> Experiment:
         setup.output.trace,
         study.mobility,
         places,
+        study.shared_medium,
     )
     return Experiment(**vars(setup), plan=plan, roles=roles, world=World(rules, members))
 
@@ -288,7 +289,7 @@ def _members(study: Study) -> list[Member]:
             raise TypeError(f"agent() must return a new gridmote.Protocol, not {quote(protocol)}")
         made.add(id(protocol))
         wires = [
-            Wire(numbers[other], link["weight"], _length(link))
+            Wire(numbers[other], link["weight"], _length(link), link.get("bit_error", 0.0))
             for other, link in network[agent].items()
             if study.mobility is None
         ]

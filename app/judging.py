@@ -65,6 +65,11 @@ def judge(
         {agent: account.report for agent, account in accounts.items()},
         {name: traffic.sent for name, traffic in messages.by_type.items()},
         {agent: account.travel for agent, account in accounts.items() if account.travel},
+        {
+            agent: to_seconds(each.first_down)
+            for agent, each in accounts.items()
+            if each.first_down is not None
+        },
         history.timeline,
     )
     with study_code(type(study)):

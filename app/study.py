@@ -55,6 +55,8 @@ class Outcome:
     """Transmissions, by message type."""
     travel: Mapping[str, Travel]
     """Where agents move: each one's final `place`, its `distance` and its count of `moves`."""
+    went_down: Mapping[str, float]
+    """When each agent that crashed, or whose battery ran out, first did."""
     timeline: Sequence[Mapping[str, Any]]
 
     def curve(self, name: str) -> Series:
@@ -88,6 +90,8 @@ class Study:
     """If `prepare` turns this off, the run only plans: `agent` is not called, nor Ray started."""
     mobility: Mobility | None = None
     """Set by `prepare` if the agents move."""
+    shared_medium: ClassVar[bool] = False
+    """Neighbours share one slotted channel, where frames collide. Links may have a `bit_error`."""
     plant: Plant | None = None
     """Set by `prepare` if the agents act on a physical system, and measure it."""
 

@@ -19,7 +19,7 @@ from gridmote.runtime.ledger import Books, Reading
 from gridmote.runtime.messages import encode, plain
 from gridmote.runtime.plant import Action, Plant
 from gridmote.runtime.shard import Status
-from gridmote.runtime.space import Point
+from gridmote.runtime.space import Leg, Point
 from gridmote.runtime.ticks import NEVER, to_seconds, to_ticks
 from gridmote.runtime.trace import TraceWriter
 from gridmote.runtime.world import World
@@ -184,8 +184,9 @@ class Coordinator:
             if self._watch:
                 for (index, name), value in status.notes.items():
                     view.notes.setdefault(name, {})[ids[index]] = value
-                for leg in status.legs:
-                    view.goals[ids[leg.agent]] = leg.goal
+                for item in status.news:
+                    if type(item) is Leg:
+                        view.goals[ids[item.agent]] = item.goal
                 for index, up in status.switched.items():
                     (view.down.discard if up else view.down.add)(ids[index])
                     self._calm_at = max(self._calm_at, until + self._grace)  # a battery, perhaps

@@ -13,9 +13,10 @@ from gridmote.runtime.energy import Price
 from gridmote.runtime.ledger import Account, Drop, Tallies, Travel
 from gridmote.runtime.lifecycle import Life
 from gridmote.runtime.links import Link
+from gridmote.runtime.medium import MEMORY, Airing, Medium
 from gridmote.runtime.messages import KINDS, Kind, Message, encode, kind_of, plain
 from gridmote.runtime.protocol import Node
-from gridmote.runtime.streams import derive
+from gridmote.runtime.streams import Stream, derive
 from gridmote.runtime.ticks import LONGEST_S, to_ticks
 from gridmote.runtime.world import Member
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 class Device(Node):
     __slots__ = (
+        "_bit_noise",
         "_position",
         "_random",
         "heard",
@@ -56,6 +58,7 @@ class Device(Node):
         self.tallies = Tallies()
         self.spent_moving = 0.0
         self.heard = bytearray()  # the deliveries so far; the shard folds it into a hash
+        self._bit_noise: Stream | None = None
         self._position = member.position
         self._random: Random | None = None
         self.protocol = member.protocol
@@ -95,6 +98,13 @@ class Device(Node):
 
     def move(self, to: tuple[float, float]) -> float:
         raise TypeError("only an agent of a study with mobility can move")
+
+    def overheard(self, slots_ago: int, signal: type[Message] | None = None) -> list[str]:
+        shard = self.shard
+        if shard.medium is None or not 0 < slots_ago <= MEMORY:
+            raise TypeError(f"only the last {MEMORY} slots of a shared medium can be overheard")
+        slot = shard.now // shard.latency - slots_ago
+        return shard.medium.heard(slot, self.links, signal.__name__ if signal else None)
 
     def sense(self) -> Any:
         return self.shard.sensed.get(self.id)
@@ -174,6 +184,10 @@ class Device(Node):
             shard.records.append(
                 (shard.now, self.index, trace.SEND, to, serial, kind, payload, sender)
             )
+        if shard.medium is not None:
+            airing = Airing(shard.now // shard.latency, self.id, kind.name if kind.signal else None)
+            shard.medium.add(airing)
+            shard.news.append(airing)
         arrivals: Iterable[int]
         for link in links:
             tally.copies += 1
@@ -215,6 +229,18 @@ class Device(Node):
                     to = shard.rules.ids[link.target]
                     self.drop(self.index, self.serial, kind, to, fault.entry.kind)
         return arrivals
+
+    def spoilt(self, medium: Medium, sender: str, kind: Kind, size: int) -> str | None:
+        """Why a copy that arrives now over the shared medium cannot be read, if it cannot."""
+        shard = self.shard
+        slot = shard.now // shard.latency - 1
+        if not kind.signal and medium.collided(slot, sender, self.id, self.links):
+            return "collision"
+        if bit_error := self.links[sender].bit_error:
+            self._bit_noise = self._bit_noise or Stream(shard.rules.seed, "noise", self.id)
+            if self._bit_noise.random() >= (1 - bit_error) ** (8 * size):
+                return "link"
+        return None
 
     def drop(self, sender: int, serial: int, kind: Kind, to: str, cause: str) -> None:
         shard = self.shard
@@ -301,6 +327,7 @@ class Device(Node):
             capacity=supply.capacity,
             up=self.up,
             died_at=self.life.died_at,
+            first_down=self.life.first_down,
             report=report,
             waiting=self.protocol.waiting() if self.up else None,
             digest=blake2b(self.heard + encode(state), digest_size=16).digest(),

@@ -176,6 +176,14 @@ class Drain(Fault):
     rate: Positive | None = None
 
 
+class PowerCut(Crash):
+    """A crash that the agent sees coming: its reserve keeps it up for a last gasp."""
+
+    kind: ClassVar[str] = "power-cut"
+
+    reserve: Period = 10.0
+
+
 class ClockSkew(Fault):
     kind: ClassVar[str] = "clock-skew"
 
@@ -193,5 +201,17 @@ class ClockSkew(Fault):
 
 FAULTS: dict[str, type[Fault]] = {
     fault.kind: fault
-    for fault in (Crash, Cut, Partition, Loss, Delay, Duplicate, Reorder, Jam, Drain, ClockSkew)
+    for fault in (
+        Crash,
+        Cut,
+        Partition,
+        Loss,
+        Delay,
+        Duplicate,
+        Reorder,
+        Jam,
+        Drain,
+        ClockSkew,
+        PowerCut,
+    )
 }

@@ -61,6 +61,9 @@ class Layer(Protocol, Node):
     def on_link_up(self, node: Node, neighbour: str) -> None:
         self.inner.on_link_up(self, neighbour)
 
+    def on_power_cut(self, node: Node) -> None:
+        self.inner.on_power_cut(self)
+
     def report(self) -> dict[str, Any]:
         return self.inner.report()
 
@@ -100,6 +103,9 @@ class Layer(Protocol, Node):
 
     def move(self, to: tuple[float, float]) -> float:
         return self.below.move(to)
+
+    def overheard(self, slots_ago: int, signal: type[Message] | None = None) -> list[str]:
+        return self.below.overheard(slots_ago, signal)
 
     def sense(self) -> Any:
         return self.below.sense()

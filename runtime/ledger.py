@@ -70,6 +70,7 @@ class Account:
     capacity: float
     up: bool
     died_at: int | None
+    first_down: int | None
     report: dict[str, Any]
     waiting: str | None
     digest: bytes

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 from gridmote.runtime import trace
 from gridmote.runtime.attack import Attack, Captured, capture
 from gridmote.runtime.calendar import BATTERY, FAULT, START
-from gridmote.runtime.faults import ClockSkew, Crash, Drain
+from gridmote.runtime.faults import ClockSkew, Crash, Drain, PowerCut
 from gridmote.runtime.injection import Aimed
 from gridmote.runtime.supply import Supply
-from gridmote.runtime.ticks import NEVER, to_seconds
+from gridmote.runtime.ticks import NEVER, to_seconds, to_ticks
 
 if TYPE_CHECKING:
     from gridmote.runtime.device import Device
@@ -36,6 +36,7 @@ class Life:
         "_started",
         "boots",
         "died_at",
+        "first_down",
         "skews",
         "supply",
     )
@@ -47,6 +48,7 @@ class Life:
         self.supply = Supply(math.inf if on_mains else energy.battery or 0, shard.idle_power)
         self.boots = 0
         self.died_at: int | None = None
+        self.first_down: int | None = None
         self.skews: tuple[Aimed, ...] = ()
         self._device = device
         self._started = self._forgot = False
@@ -81,6 +83,9 @@ class Life:
         if self.died_at is not None:
             return
         device, entry = self._device, aimed.entry
+        if isinstance(entry, PowerCut) and device.shard.now == aimed.start:
+            self._gasp(aimed)
+            return
         device.record(trace.STATE, entry.kind)
         if isinstance(entry, Crash):
             aimed.hits += device.up or entry.state == "lose"
@@ -119,6 +124,16 @@ class Life:
 
     # Crashes.
 
+    def _gasp(self, aimed: Aimed) -> None:
+        device, empty_at = self._device, aimed.start + to_ticks(aimed.entry.reserve)
+        if empty_at < aimed.end:
+            device.schedule(empty_at, FAULT, _begin, aimed)
+            device.shard.keep_busy(empty_at)
+        else:
+            aimed.hits += device.up
+        if device.up and self._started:
+            device.protocol.on_power_cut(device)
+
     def _restart(self) -> None:
         device = self._device
         if device.up or any(crash.active(device.shard.now) for crash in self._crashes):
@@ -142,6 +157,8 @@ class Life:
     def _switch_off(self) -> None:
         device = self._device
         device.up = False
+        if self.first_down is None:
+            self.first_down = device.shard.now
         device.shard.switched[device.index] = False
         self._set_rates()
         for tag, (_, due, background) in list(device.timers.items()):

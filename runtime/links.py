@@ -58,12 +58,13 @@ class Links(Settings):
 class Link:
     """One direction of a link. It lives with the sender, whose shard decides each copy's fate."""
 
-    __slots__ = ("calendar", "channel", "faults", "price", "target")
+    __slots__ = ("bit_error", "calendar", "channel", "faults", "price", "target")
 
     def __init__(self, target: int, price: tuple[float, float], calendar: "Calendar") -> None:
         self.target = target
         self.price = price  # the energy to transmit: for each message, and for each byte
         self.calendar = calendar  # where the receiver's events are filed
+        self.bit_error = 0.0  # on a shared medium
         self.channel: Channel | None = None  # None: nothing but latency
         self.faults: tuple[tuple[Aimed, Stream], ...] = ()
 

@@ -19,6 +19,8 @@ class Message(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     background: ClassVar[bool] = False
     """Upkeep, such as a heartbeat. A run that carries nothing else counts as quiet."""
+    signal: ClassVar[bool] = False
+    """On a shared medium it takes no slot of its own, and so collides with nothing."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -86,7 +88,7 @@ def plain(value: Any) -> Any:
 class Kind:
     """A message type within its envelopes: what the header tells a receiver."""
 
-    __slots__ = ("background", "decode", "decode_long", "mark", "name", "noise", "types")
+    __slots__ = ("background", "decode", "decode_long", "mark", "name", "noise", "signal", "types")
 
     def __init__(self, types: tuple[type[Message], ...]) -> None:
         self.types = types  # outermost first
@@ -94,6 +96,7 @@ class Kind:
         self.name = counted.__name__
         self.mark = zlib.crc32(self.name.encode())  # stands for the name in the digest
         self.background = types[-1].background
+        self.signal = types[-1].signal
         self.noise = types[-1] is Noise
         nested: Any = types[-1]
         for envelope in reversed(types[:-1]):

@@ -74,7 +74,7 @@ class MobileDevice(Device):
         self._arrives_at = start + max(1, to_ticks(distance / self._mobility.speed))
         leg = Leg(self.index, start, self._arrives_at, origin, goal)
         self._space.add(leg)
-        shard.legs.append(leg)
+        shard.news.append(leg)
         shard.keep_busy(leg.end)
         self.record(trace.MOVE, start, leg.end, origin, goal)
         return to_seconds(leg.end - shard.now)

@@ -51,6 +51,10 @@ class Node(ABC):
         """Go there in a straight line, after any move under way. Returns the seconds it takes."""
 
     @abstractmethod
+    def overheard(self, slots_ago: int, signal: type[Message] | None = None) -> list[str]:
+        """On a shared medium: the neighbours that sent a frame, or this signal, in a past slot."""
+
+    @abstractmethod
     def sense(self) -> Any:
         """What this agent's own sensors show of the study's plant, or None."""
 
@@ -107,6 +111,9 @@ class Protocol:
 
     def on_link_up(self, node: Node, neighbour: str) -> None:
         """A neighbour that was given up is back."""
+
+    def on_power_cut(self, node: Node) -> None:
+        """The mains have gone, and the agent runs on its reserve."""
 
     def report(self) -> dict[str, Any]:
         """The final state, for the study to judge. It is part of the run's digest."""

@@ -24,12 +24,15 @@ from gridmote.runtime.injection import Aimed
 from gridmote.runtime.layer import Alarm
 from gridmote.runtime.ledger import Books, Drop, Reading
 from gridmote.runtime.links import Channel, Link
+from gridmote.runtime.medium import Airing, Medium
 from gridmote.runtime.messages import encode, unwrap
 from gridmote.runtime.mobile_device import MobileDevice
 from gridmote.runtime.space import Leg, Space
 from gridmote.runtime.streams import Stream
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.runtime.world import Member, Rules
+
+News = Leg | Airing  # what happens in one shard, and all must know of
 
 _pack_delivery = struct.Struct("<qIII").pack  # time, sender, type, length
 _LONG = 64  # bytes, from which it pays to decode a broadcast once for all its hearers
@@ -47,7 +50,7 @@ class Status(NamedTuple):
     posted: dict[int, int]  # for each shard that is sent a batch: its earliest time
     notes: dict[tuple[int, str], Any]
     switched: dict[int, bool]  # agents that went down (False) or came up (True)
-    legs: list[Leg]  # moves ordered
+    news: list[News]
     actions: list[tuple[int, int, str, Any]]  # on the plant: time, agent, control and value
 
 
@@ -63,7 +66,8 @@ class Shard:
         self.busy_until = self.timers = self.filed = self.handled = 0
         self.notes: dict[tuple[int, str], Any] = {}
         self.switched: dict[int, bool] = {}
-        self.legs: list[Leg] = []
+        self.news: list[News] = []
+        self.medium = Medium() if rules.shared_medium else None
         self.actions: list[tuple[int, int, str, Any]] = []
         self.sensed: dict[str, Any] = {}
         self.drops: Counter[Drop] = Counter()
@@ -99,7 +103,11 @@ class Shard:
     def _links_of(self, member: Member) -> dict[str, Link]:
         ids = self.rules.ids
         source = ids[member.number]
-        return {ids[to]: self.link(source, to, length) for to, _, length in member.wires}
+        links = {}
+        for to, _, length, bit_error in member.wires:
+            link = links[ids[to]] = self.link(source, to, length)
+            link.bit_error = bit_error
+        return links
 
     def link(self, source: str, to: int, length: float) -> Link:
         seed, links, target = self.rules.seed, self.rules.links, self.rules.ids[to]
@@ -142,17 +150,17 @@ class Shard:
             posted,
             self.notes,
             self.switched,
-            self.legs,
+            self.news,
             self.actions,
         )
-        self.notes, self.switched, self.legs, self.actions = {}, {}, [], []
+        self.notes, self.switched, self.news, self.actions = {}, {}, [], []
         return status, {shard: self._outboxes[shard].take_all() for shard in posted}
 
-    def file(self, batches: Sequence[Batch], legs: Sequence[Leg]) -> None:
-        """Take in the messages and the moves of other shards."""
-        if self._space:
-            for leg in legs:
-                self._space.add(leg)
+    def file(self, batches: Sequence[Batch], news: Sequence[News]) -> None:
+        """Take in the messages and the news of other shards."""
+        for item in news:
+            physics: Any = self._space if type(item) is Leg else self.medium
+            physics.add(item)
         for batch in batches:
             for time, events in batch.items():
                 self.calendar[time] += events
@@ -160,6 +168,7 @@ class Shard:
     def _handle(self, events: list[Event]) -> None:
         """The hot loop. It is written in one piece because calls are a large part of its cost."""
         now, devices, ids = self.now, self._devices, self.rules.ids
+        medium = self.medium
         for_message, for_byte = self._receive_price
         self.handled += len(events)
         try:
@@ -171,8 +180,11 @@ class Shard:
                 if not device.up:
                     device.drop(origin, serial, kind, device.id, "down")
                     continue
-                tally = device.tallies[kind.name]
                 size = len(content)
+                if medium and (why := device.spoilt(medium, ids[origin], kind, size + self.header)):
+                    device.drop(origin, serial, kind, device.id, why)
+                    continue
+                tally = device.tallies[kind.name]
                 cost = for_message + for_byte * size
                 if device.on_battery and (paid := device.life.pay(cost)) is not None:
                     tally.receive += paid

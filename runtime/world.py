@@ -29,6 +29,7 @@ class Wire(NamedTuple):
     target: int
     weight: float
     length: float
+    bit_error: float = 0.0
 
 
 class Member(NamedTuple):
@@ -53,6 +54,7 @@ class Rules:
     trace: TraceLevel
     mobility: Mobility | None
     places: list[Point]  # where each agent starts, if they move
+    shared_medium: bool = False
 
 
 @dataclass(frozen=True)

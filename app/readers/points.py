@@ -70,9 +70,7 @@ def _feature(feature: Any, number: int, further: Layout) -> dict[str, Any]:
     given = feature.get("properties") if isinstance(feature.get("properties"), dict) else {}
     given = {key.lower().replace("_", ""): v for key, v in given.items() if v not in (None, "")}
     for column in (_ID, *further):
-        value = next(
-            (given[name] for name in (column.name, *column.aliases) if name in given), None
-        )
+        value = next((given[name] for name in column.titles if name in given), None)
         if column is _ID:
             row["id"] = str(feature.get("id", number) if value is None else value)
         elif value is None and not (column.optional or column.may_be_blank):

@@ -23,6 +23,11 @@ class Column:
     may_be_blank: bool = False
     unique: bool = False
 
+    @property
+    def titles(self) -> list[str]:
+        """As `_titles` spells them."""
+        return [name.replace("_", "") for name in (self.name, *self.aliases)]
+
 
 Layout = tuple[Column, ...]
 ID = Column(
@@ -90,7 +95,7 @@ def _titles(row: Row) -> list[str]:
 def _places(row: Row, layout: Layout) -> dict[Column, int]:
     titles, places = _titles(row), {}
     for column in layout:
-        for name in (column.name, *column.aliases):
+        for name in column.titles:
             if titles.count(name) > 1:
                 raise InputError(f"line {row.line}: two columns are called {name!r}")
             if name in titles:
@@ -103,7 +108,7 @@ def _find_header(rows: list[Row], layouts: Sequence[Layout]) -> Shape | None:
     for number, row in enumerate(rows[:_HEADER_WITHIN]):
         titles = set(_titles(row))
         for layout in layouts:
-            if all(titles & {column.name, *column.aliases} for column in _required(layout)):
+            if all(titles.intersection(column.titles) for column in _required(layout)):
                 return layout, _places(row, layout), row, rows[number + 1 :]
     return None
 

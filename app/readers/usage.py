@@ -24,8 +24,8 @@ LARGEST_FOLDER = 256 * 2**20
 USAGE = (
     Column("appliance", ("device", "name")),
     Column("start", ("time", "timestamp", "datetime", "date")),
-    Column("onfraction", ("fraction", "on", "usage"), numeric=True),
-    Column("peakw", ("peak", "watts", "power", "rating"), numeric=True),
+    Column("on_fraction", ("fraction", "on", "usage"), numeric=True),
+    Column("peak_w", ("peak", "watts", "power", "rating"), numeric=True),
 )
 _RAW = (
     Column("time", ("timestamp", "datetime")),
@@ -49,11 +49,11 @@ def from_rows(table: Table) -> dict[str, Trace]:
         slot, late = divmod(round(start), SLOT_S)
         if late:
             raise InputError(f"line {line}: {quote(row['start'])} starts no five-minute slot")
-        if not (0 <= row["onfraction"] <= 1 and 0 <= row["peakw"] <= 1e6):
+        if not (0 <= row["on_fraction"] <= 1 and 0 <= row["peak_w"] <= 1e6):
             raise InputError(f"line {line}: on_fraction must be from 0 to 1, and peak_w to 1e6")
         if slot in slots[row["appliance"]]:
             raise InputError(f"line {line}: this appliance has that slot already; keep one")
-        slots[row["appliance"]][slot] = row["onfraction"], row["peakw"]
+        slots[row["appliance"]][slot] = row["on_fraction"], row["peak_w"]
     if len(slots) > MOST_APPLIANCES:
         raise InputError(f"has {len(slots):,} appliances, and the limit is {MOST_APPLIANCES}")
     traces = {}

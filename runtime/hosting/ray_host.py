@@ -1,8 +1,8 @@
 """Shards as Ray actors.
 
 Each batch of messages is a return value of its own. The driver passes the reference on to the
-shard that the batch is for, and never opens it. Moves concern all shards, and are few, so the
-driver hands them round itself.
+shard that the batch is for, and never opens it. News concerns all shards, and is small, so the
+driver hands it round itself.
 """
 
 import gc
@@ -17,8 +17,7 @@ from gridmote.runtime.calendar import Batch
 from gridmote.runtime.failure import AgentError, RunError
 from gridmote.runtime.hosting.collector import RARELY
 from gridmote.runtime.hosting.shipping import pack, unpack
-from gridmote.runtime.shard import Shard, Status
-from gridmote.runtime.space import Leg
+from gridmote.runtime.shard import News, Shard, Status
 from gridmote.runtime.world import Member, World
 
 _STARTING_AT_ONCE = 8  # actors; Ray gives up on workers that take too long to come up
@@ -51,21 +50,21 @@ class ShardActor:
         self._shard = Shard(unpack(rules), unpack(members), remote)
         self._peers = sorted(set(remote.values()))
 
-    def advance(self, until: int, legs: list[Leg], *batches: Batch) -> Any:
+    def advance(self, until: int, news: list[News], *batches: Batch) -> Any:
         """The status, and then one batch or None for each peer."""
         status: Status | AgentError
         try:
-            self._shard.file(batches, legs)
+            self._shard.file(batches, news)
             status, posted = self._shard.advance(until)
         except AgentError as error:
             status, posted = error, {}
         return (status, *map(posted.get, self._peers)) if self._peers else status
 
     def call(
-        self, method: str, arguments: tuple[Any, ...], legs: list[Leg], *batches: Batch
+        self, method: str, arguments: tuple[Any, ...], news: list[News], *batches: Batch
     ) -> Any:
         try:
-            self._shard.file(batches, legs)
+            self._shard.file(batches, news)
             return getattr(self._shard, method)(*arguments)
         except AgentError as error:
             return error
@@ -77,7 +76,7 @@ class RayHost:
         self._advance: list[Any] = []
         self._peers: list[list[int]] = []
         self._mail: list[list[Any]] = []  # for each shard, the references of batches due to it
-        self._legs: list[list[Leg]] = []  # for each shard, the moves that it has yet to hear of
+        self._news: list[list[News]] = []  # for each shard, the news that it has yet to hear of
         self._statuses: list[Status] = []
         self._order: dict[str, int] = {}
 
@@ -102,7 +101,7 @@ class RayHost:
             self._advance.append(actor.advance.options(num_returns=1 + len(peers)).remote)
             self._peers.append(peers)
             self._mail.append([])
-            self._legs.append([])
+            self._news.append([])
             self._statuses.append(Status(0, 0, 0, 0, 0, {}, {}, {}, [], []))
             loading.append(actor.load.remote(rules, pack(group), remote))
             if len(loading) == _STARTING_AT_ONCE:
@@ -120,13 +119,13 @@ class RayHost:
             if status.next_time < until:
                 reply = self._advance[shard](until, *self._take_mail(shard))
                 replies[shard] = reply if self._peers[shard] else [reply]
-            elif status.notes or status.switched or status.legs or status.actions:
-                statuses[shard] = status._replace(notes={}, switched={}, legs=[], actions=[])
+            elif status.notes or status.switched or status.news or status.actions:
+                statuses[shard] = status._replace(notes={}, switched={}, news=[], actions=[])
         for shard, status in zip(replies, self._get([r[0] for r in replies.values()]), strict=True):
             statuses[shard] = status
         for shard, reply in replies.items():
-            for peer in self._peers[shard] if statuses[shard].legs else ():
-                self._legs[peer] += statuses[shard].legs
+            for peer in self._peers[shard] if statuses[shard].news else ():
+                self._news[peer] += statuses[shard].news
             for peer, earliest in statuses[shard].posted.items():
                 self._mail[peer].append(reply[1 + self._peers[shard].index(peer)])
                 if earliest < statuses[peer].next_time:
@@ -142,9 +141,9 @@ class RayHost:
         )
 
     def _take_mail(self, shard: int) -> list[Any]:
-        """The moves, and then the batches."""
-        mail = [self._legs[shard], *self._mail[shard]]
-        self._legs[shard], self._mail[shard] = [], []
+        """The news, and then the batches."""
+        mail = [self._news[shard], *self._mail[shard]]
+        self._news[shard], self._mail[shard] = [], []
         return mail
 
     def _get(self, references: list[Any]) -> list[Any]:

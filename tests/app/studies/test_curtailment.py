@@ -272,4 +272,6 @@ def test_raw_tracebase_days_agree_with_the_published_slots(public_data):
     theirs = {(name, start): float(on) for name, start, on, _ in (x.split(",") for x in lines[1:])}
     assert len(ours) > 570
     for row in ours:
-        assert row["onfraction"] == pytest.approx(theirs[row["appliance"], row["start"]], abs=0.001)
+        assert row["on_fraction"] == pytest.approx(
+            theirs[row["appliance"], row["start"]], abs=0.001
+        )

@@ -1,0 +1,185 @@
+"""A smart meter and a collector. Both stand on `MeshRouting`, and that on `SlottedMAC`.
+
+Packets go up to the parent. They go down the way by which the meter's own last packet came up.
+Each packet is entered in the run's logbook where it is made, and where it ends.
+"""
+
+from typing import Any, ClassVar, Literal, cast
+
+from msgspec.structs import replace
+
+from gridmote.protocols.mesh_routing import MOST_HOPS, Advert, MeshRouting
+from gridmote.protocols.slotted_mac import Critical, SlottedMAC
+from gridmote.runtime.attack import Attack, Captive
+from gridmote.runtime.layer import Layer
+from gridmote.runtime.messages import Message, encode
+from gridmote.runtime.protocol import Node, Protocol
+from gridmote.solvers import traffic
+from gridmote.solvers.traffic import Superframe, Traffic
+
+LAST_GASP = Traffic("last-gasp", True, 50, float("inf"), 3.0)
+
+
+class Packet(Message, frozen=True):
+    traffic: ClassVar[Traffic]
+    downward: ClassVar[bool] = False
+
+    maker: str
+    number: int
+    meter: str  # that it is from, or for
+    hops: int
+    filler: bytes
+
+
+class MeterReading(Packet, frozen=True):
+    traffic: ClassVar[Traffic] = traffic.READING
+
+
+class ReadRequest(Packet, frozen=True):
+    traffic: ClassVar[Traffic] = traffic.READ_REQUEST
+    downward: ClassVar[bool] = True
+
+
+class ReadResponse(Packet, frozen=True):
+    traffic: ClassVar[Traffic] = traffic.READ_RESPONSE
+
+
+class PowerQuality(Packet, Critical, frozen=True):
+    traffic: ClassVar[Traffic] = traffic.POWER_QUALITY
+
+
+class RemoteControl(Packet, Critical, frozen=True):
+    traffic: ClassVar[Traffic] = traffic.REMOTE_CONTROL
+    downward: ClassVar[bool] = True
+
+
+class Alert(Packet, Critical, frozen=True):
+    traffic: ClassVar[Traffic] = traffic.ALERT
+
+
+class LastGasp(Packet, Critical, frozen=True):
+    traffic: ClassVar[Traffic] = LAST_GASP
+
+
+class Station(Protocol):
+    """It makes packets from `start` to `until`, at `load` times the usual rates."""
+
+    def __init__(self, start: float, until: float, load: float) -> None:
+        self.start, self.until, self.load = start, until, load
+        self.down: dict[str, str] = {}  # the next hop to each meter
+        self.made = self.unroutable = 0
+        self.routing: MeshRouting
+
+    def plan(self, node: Node, kind: type[Packet], delay: float) -> None:
+        due = max(node.now, self.start) + delay
+        if due < self.until:
+            node.set_timer(due - node.now, kind)
+
+    def make(self, node: Node, kind: type[Packet], meter: str) -> None:
+        self.made += 1
+        number = node.boots << 20 | self.made
+        padding = kind.traffic.size - len(encode(kind(node.id, number, meter, 0, b"")))
+        node.actuate("made", (kind.traffic.name, number, meter))
+        self.forward(node, kind(node.id, number, meter, 0, bytes(max(padding, 0))))
+
+    def forward(self, node: Node, packet: Packet) -> None:
+        to = self.down.get(packet.meter) if packet.downward else self.routing.parent
+        if to is None or packet.hops >= MOST_HOPS:
+            self.unroutable += 1
+        else:
+            node.send(to, replace(packet, hops=packet.hops + 1))
+
+    def on_message(self, node: Node, sender: str, message: Any) -> None:
+        if not isinstance(message, Packet):
+            return
+        if not message.downward:
+            self.down[message.meter] = sender
+        if message.meter == node.id if message.downward else self.routing.is_collector:
+            node.actuate("arrived", (message.maker, message.number))
+            if isinstance(message, ReadRequest):
+                self.make(node, ReadResponse, node.id)
+        else:
+            self.forward(node, message)
+
+    def report(self) -> dict[str, Any]:
+        return {"unroutable": self.unroutable}
+
+
+class Meter(Station):
+    def on_start(self, node: Node) -> None:
+        self.plan(node, MeterReading, node.random.random() * traffic.READING.every / self.load)
+        for kind in (PowerQuality, Alert):
+            self._again(node, kind)
+
+    def on_timer(self, node: Node, tag: type[Packet]) -> None:
+        self.make(node, tag, node.id)
+        self._again(node, tag)
+
+    def _again(self, node: Node, kind: type[Packet]) -> None:
+        periods = 1.0 if kind is MeterReading else node.random.expovariate(1.0)
+        self.plan(node, kind, periods * kind.traffic.every / self.load)
+
+    def on_power_cut(self, node: Node) -> None:
+        self.make(node, LastGasp, node.id)
+
+
+class Collector(Station):
+    """It sends requests and commands to the meters that it has heard from."""
+
+    def on_start(self, node: Node) -> None:
+        self.plan(node, Packet, 0.0)
+
+    def on_timer(self, node: Node, tag: Any) -> None:
+        """Once a second, each meter has its small chance."""
+        for kind in (ReadRequest, RemoteControl):
+            due = len(self.down) * self.load / kind.traffic.every
+            while (due := due - node.random.expovariate(1.0)) > 0:
+                self.make(node, kind, node.random.choice(list(self.down)))
+        self.plan(node, Packet, 1.0)
+
+
+def station(
+    kind: type[Station], frame: Superframe, start: float, until: float, load: float, *, proofs: bool
+) -> Protocol:
+    top = kind(start, until, load)
+    top.routing = MeshRouting(top, until, is_collector=kind is Collector, proofs=proofs)
+    return SlottedMAC(top.routing, frame)
+
+
+class Sinkhole(Attack):
+    """Advertises that its collector is next to it, and swallows the packets that this draws."""
+
+    kind: ClassVar[str] = "sinkhole"
+    study: ClassVar[str] = "metering"
+
+    role: Literal["meter"] = "meter"
+
+    def on_capture(self, agent: Captive) -> None:
+        # It knows its own route, if it has one yet, and does not wait for its next advert.
+        routing = agent.protocol
+        while not isinstance(routing, MeshRouting):
+            routing = cast(Layer, routing).inner
+        for delay in (1.0, 5.0, 15.0) if self._forge(agent, routing.route) else ():
+            agent.wake(delay)
+
+    def on_wake(self, agent: Captive, detail: None) -> None:
+        agent.hit()
+        agent.node.broadcast(agent.memory["lie"])
+
+    def outgoing(self, agent: Captive, to: str | None, message: Message) -> Message:
+        if isinstance(message, Advert) and self._forge(agent, message):
+            agent.hit()
+            return cast(Advert, agent.memory["lie"])
+        return message
+
+    def incoming(self, agent: Captive, sender: str, message: Message) -> Message | None:
+        if isinstance(message, Packet):
+            agent.hit()
+            return None
+        return message
+
+    def _forge(self, agent: Captive, advert: Advert) -> bool:
+        """It sticks to its first lie, whatever becomes of its own route."""
+        if advert.path and "lie" not in agent.memory:
+            agent.memory["lie"] = Advert(0.0, (advert.path[0], agent.node.id), advert.proof)
+        return "lie" in agent.memory
