@@ -1,0 +1,69 @@
+"""A recorded regulation signal: a table of seconds or timestamps, and values from -1 to 1."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median_low
+
+from gridmote.errors import InputError
+from gridmote.readers.table import Column, Table
+from gridmote.readers.times import read_elapsed
+
+_TIME = Column(
+    "time", ("seconds", "second", "secs", "sec", "s", "t", "times", "timestamp", "datetime")
+)
+_VALUE = Column("value", ("signal", "regd", "rega", "regulation", "values"), numeric=True)
+LAYOUTS = ((_TIME, _VALUE, Column("date", optional=True)), (Column("date"), _VALUE))
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Each value holds until the next. At 1 the building is to draw least, at -1 most."""
+
+    times: Sequence[float]
+    values: Sequence[float]
+
+    def at(self, time: float) -> float:
+        return self.values[bisect_right(self.times, time + 1e-7) - 1]
+
+    @property
+    def gaps(self) -> list[float]:
+        return [round(after - before, 6) for before, after in pairwise(self.times)]
+
+    @property
+    def step(self) -> float:
+        """The usual seconds from one value to the next. The last value holds that long."""
+        return median_low(self.gaps)
+
+
+def signal_of_table(table: Table) -> Signal:
+    cells = [" ".join(filter(None, (row["date"], row.get("time")))) for row in table.rows]
+    times = read_elapsed(cells, table.lines)
+    places = [f"line {line}" for line in table.lines]
+    return checked_signal(times, [row["value"] for row in table.rows], places)
+
+
+def checked_signal(times: Sequence[float], values: Sequence[float], places: list[str]) -> Signal:
+    """`places` names each row, for the errors."""
+    if len(times) < 2:
+        raise InputError("needs at least two rows, each with a time and a value")
+    for place, value in zip(places, values, strict=True):
+        if abs(value) > 1:
+            raise InputError(
+                f"{place}: the value {value:.10g} is outside -1 to 1; "
+                "divide a signal in kW or MW by the reserve that it was sent for"
+            )
+    signal = Signal([time - times[0] for time in times], values)
+    for (before, place), gap in zip(pairwise(places), signal.gaps, strict=True):
+        if gap == 0:
+            raise InputError(
+                f"{place}: has the same time as {before}; "
+                "keep one of them, or save the times with their seconds"
+            )
+        if gap < 0:
+            raise InputError(
+                f"{place}: is {-gap:g} s earlier than {before}; put the rows in order of time, "
+                "with dates if they pass midnight and zones if summer time ends"
+            )
+    return signal

@@ -1,0 +1,161 @@
+"""Admission under the limits (4.1) and (4.2) of Li (2011), whatever is lost, late or repeated.
+
+A load is switched on only after an `Admit`. The building's operator keeps a `Book` of the room
+that each holder may be using, and these rules keep that book at or above the truth:
+
+- Every message of a holder states its claims: the loads that are on, and those that it still
+  waits for. It will never switch on more than that without asking again.
+- The book is raised by an admission, and lowered only to the claims of a holder's newest message.
+  So a lost `Release` or `Admit` wastes room until the next message, and needs no repair of its own.
+- An operator that has lost its book begins a new term. It admits nothing until every holder has
+  stated its claims in that term, since older statements may predate older admissions.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gridmote.runtime.messages import Message
+from gridmote.runtime.protocol import Node
+
+RETRY = "retry"  # the tag of the applicant's timer
+
+
+class Statement(Message, frozen=True):
+    serial: int
+    term: int
+    claims: tuple[int, ...]
+
+
+class Ask(Statement, frozen=True):
+    load: int
+    kind: int
+
+
+class Release(Statement, frozen=True):
+    pass
+
+
+class Reading(Statement, frozen=True):
+    kw: float
+
+
+class Admit(Message, frozen=True):
+    load: int
+
+
+class Refuse(Message, frozen=True):
+    load: int
+
+
+def first_serial(node: Node) -> int:
+    """Above all that this agent used before it lost its state."""
+    return node.boots << 32
+
+
+@dataclass(slots=True)
+class Application:
+    kind: int
+    utility: float  # private: it never leaves the holder
+    waited: int = 0  # in rings of the retry timer
+
+
+class Applicant:
+    """A holder's side. It asks again every `retry` seconds, and gives up after `tries`."""
+
+    def __init__(self, operator: str, kinds: int, retry: float, tries: int) -> None:
+        self.operator = operator
+        self.term = 0
+        self._retry, self._tries = retry, tries
+        self._claims = [0] * kinds
+        self._open: dict[int, Application] = {}
+        self._serial = 0
+        self._timing = False
+
+    def start(self, node: Node) -> None:
+        self._serial = first_serial(node)
+
+    def ask(self, node: Node, kind: int, utility: float) -> None:
+        load = self._serial
+        self._open[load] = Application(kind, utility)
+        self._claims[kind] += 1
+        self.state(node, Ask, load, kind)
+        if not self._timing:
+            self._timing = True
+            node.set_timer(self._retry, RETRY)
+
+    def on_answer(self, answer: Admit | Refuse) -> Application | None:
+        """The load that may now be switched on, if there is one."""
+        application = self._open.pop(answer.load, None)
+        if application is None or type(answer) is Admit:
+            return application
+        self._claims[application.kind] -= 1
+        return None
+
+    def release(self, node: Node, kind: int) -> None:
+        self._claims[kind] -= 1
+        self.state(node, Release)
+
+    def on_retry(self, node: Node) -> None:
+        for load, application in list(self._open.items()):
+            application.waited += 1
+            if application.waited > self._tries:
+                del self._open[load]
+                self._claims[application.kind] -= 1
+            elif application.waited > 1:  # the first ring may come just after the ask
+                self.state(node, Ask, load, application.kind)
+        self._timing = bool(self._open)
+        if self._timing:
+            node.set_timer(self._retry, RETRY)
+
+    def state(self, node: Node, statement: type[Statement], *details: Any) -> None:
+        self._serial += 1
+        node.send(self.operator, statement(self._serial, self.term, tuple(self._claims), *details))
+
+
+class Book:
+    """The operator's side. The last kind is the holds."""
+
+    def __init__(
+        self,
+        watts: Sequence[int],
+        capacity: int,
+        most_holds: int,
+        holders: Iterable[str],
+        term: int,
+    ) -> None:
+        self.term = term
+        self.active = [0] * len(watts)
+        self._watts, self._room, self._most_holds = watts, capacity, most_holds
+        self._booked = {holder: [0] * len(watts) for holder in holders}
+        self._newest = dict.fromkeys(self._booked, 0)
+        self._unheard = set(self._booked if term else ())
+
+    def take(self, holder: str, statement: Statement) -> bool:
+        """Bring the book down to a holder's claims. False if they are out of date."""
+        if statement.term != self.term or statement.serial <= self._newest[holder]:
+            return False
+        self._newest[holder] = statement.serial
+        booked, unknown = self._booked[holder], holder in self._unheard
+        for kind, claim in enumerate(statement.claims):
+            if claim < booked[kind] or unknown:
+                self._add(holder, kind, claim - booked[kind])
+        self._unheard.discard(holder)
+        return True
+
+    def admit(self, holder: str, ask: Ask) -> bool:
+        kind, up_to_date = ask.kind, self.take(holder, ask)
+        if self._unheard or not 0 <= kind < len(self._watts):
+            return False
+        if up_to_date and self._booked[holder][kind] == ask.claims[kind]:
+            return True  # its room is booked already, as when the first answer was lost
+        all_held = kind == len(self._watts) - 1 and self.active[kind] >= self._most_holds
+        if all_held or self._watts[kind] > self._room:
+            return False
+        self._add(holder, kind, 1)
+        return True
+
+    def _add(self, holder: str, kind: int, count: int) -> None:
+        self._booked[holder][kind] += count
+        self.active[kind] += count
+        self._room -= count * self._watts[kind]

@@ -1,0 +1,94 @@
+"""How well a response follows a regulation signal: PJM's score in three parts, and the ramp.
+
+Both series are sampled every ten seconds, and are in units of the reserve that was sold.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+SAMPLE_S = 10
+HOUR = 360  # samples
+_MINUTE = 6
+_WINDOW = 30  # five minutes: the length of a correlation, and the longest delay
+_FLAT = 0.01  # a signal with a lower standard deviation in a window is judged by its slope
+_RAMP = 1 / _WINDOW  # the whole reserve in five minutes
+
+
+@dataclass(frozen=True)
+class Score:
+    accuracy: float
+    delay: float
+    precision: float
+    samples: int
+
+    @property
+    def total(self) -> float:
+        return (self.accuracy + self.delay + self.precision) / 3
+
+
+def hourly_scores(
+    signal: Sequence[float], response: Sequence[float], latency: int = 1
+) -> list[Score]:
+    """A score for each hour, or last part of one, that has five minutes of samples.
+
+    A response that is late by `latency` samples loses nothing for it.
+    """
+    if len(signal) < _WINDOW:
+        return []
+    asked, given = np.array(signal, dtype=float), np.array(response, dtype=float)
+    accuracy, delay = _accuracy_and_delay(asked, given, latency)
+    scores = []
+    for start in range(0, len(accuracy), HOUR):
+        hour = slice(start, start + HOUR)
+        error = min(
+            np.abs(given[shift:] - asked[: len(asked) - shift])[hour].mean()
+            for shift in (0, latency)
+        )
+        size = np.abs(asked[hour]).mean()
+        precision = max(0.0, float(1 - error / (size if size > 1e-9 else 1.0)))
+        means = float(accuracy[hour].mean()), float(delay[hour].mean())
+        scores.append(Score(*means, precision, len(asked[hour])))
+    return scores
+
+
+def _accuracy_and_delay(signal: Any, response: Any, latency: int) -> tuple[Any, Any]:
+    """For the window that begins at each sample, both at the shift where their sum is highest."""
+    asked, given = (sliding_window_view(series, _WINDOW) for series in (signal, response))
+    asked, given = (windows - windows.mean(axis=1, keepdims=True) for windows in (asked, given))
+    spread, response_spread = asked.std(axis=1), given.std(axis=1)
+    count = len(asked)
+    accuracy, delay = np.zeros(count), np.zeros(count)
+    for shift in range(min(_WINDOW + 1, count)):
+        now, later = slice(count - shift), slice(shift, None)
+        moves = (response_spread[later] > 1e-9) & (spread[now] >= _FLAT)
+        scale = np.where(moves, spread[now] * response_spread[later], np.inf)
+        correlation = ((asked[now] * given[later]).mean(axis=1) / scale).clip(0, 1)
+        promptness = 1 - max(0, shift - latency) / _WINDOW
+        better = moves & (correlation + promptness > accuracy[now] + delay[now])
+        accuracy[now][better], delay[now][better] = correlation[better], promptness
+
+    flat = spread < _FLAT
+    steps = np.arange(_WINDOW) - (_WINDOW - 1) / 2
+    slope_error = ((asked - given)[flat] * steps).sum(axis=1) / (steps**2).sum()
+    accuracy[flat], delay[flat] = (1 - np.abs(slope_error)).clip(0, 1), 1.0
+    return accuracy, delay
+
+
+def ramp_shortfall(signal: Sequence[float], response: Sequence[float]) -> float | None:
+    """The most by which a minute's mean response lags behind the ramp that the contract demands.
+
+    Whatever moves towards the signal by a fifth of the reserve a minute, or faster, stays between
+    two envelopes of the signal. This is the distance outside them; None without a whole minute.
+    """
+    if (minutes := len(signal) // _MINUTE) == 0:
+        return None
+    asked, given = np.array(signal), np.array(response)
+    slack = _RAMP * np.arange(len(asked))
+    above = given - (np.maximum.accumulate(asked + slack) - slack)
+    below = np.minimum.accumulate(asked - slack) + slack - given
+    by_minute = np.array([above, below])[:, : minutes * _MINUTE].reshape(2, minutes, _MINUTE)
+    return max(0.0, float(by_minute.mean(axis=2).max()))
