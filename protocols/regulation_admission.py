@@ -5,12 +5,14 @@ that each holder may be using, and these rules keep that book at or above the tr
 
 - Every message of a holder states its claims: the loads that are on, and those that it still
   waits for. It will never switch on more than that without asking again.
-- The book is raised by an admission, and lowered only to the claims of a holder's newest message.
-  So a lost `Release` or `Admit` wastes room until the next message, and needs no repair of its own.
+- The book is raised by an admission. It is lowered only by a holder's newest message: by the load
+  that it releases, and down to its claims. So a lost `Release` or `Admit` wastes room for a while,
+  and needs no repair of its own.
 - An operator that has lost its book begins a new term. It admits nothing until every holder has
   stated its claims in that term, since older statements may predate older admissions.
 """
 
+from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +21,7 @@ from gridmote.runtime.messages import Message
 from gridmote.runtime.protocol import Node
 
 RETRY = "retry"  # the tag of the applicant's timer
+_REMEMBERED = 10_000  # admissions; an older one that is asked for again wastes room for a while
 
 
 class Statement(Message, frozen=True):
@@ -33,7 +36,7 @@ class Ask(Statement, frozen=True):
 
 
 class Release(Statement, frozen=True):
-    pass
+    kind: int
 
 
 class Reading(Statement, frozen=True):
@@ -94,7 +97,7 @@ class Applicant:
 
     def release(self, node: Node, kind: int) -> None:
         self._claims[kind] -= 1
-        self.state(node, Release)
+        self.state(node, Release, kind)
 
     def on_retry(self, node: Node) -> None:
         for load, application in list(self._open.items()):
@@ -130,6 +133,7 @@ class Book:
         self._booked = {holder: [0] * len(watts) for holder in holders}
         self._newest = dict.fromkeys(self._booked, 0)
         self._unheard = set(self._booked if term else ())
+        self._admitted: OrderedDict[tuple[str, int], None] = OrderedDict()
 
     def take(self, holder: str, statement: Statement) -> bool:
         """Bring the book down to a holder's claims. False if they are out of date."""
@@ -137,23 +141,31 @@ class Book:
             return False
         self._newest[holder] = statement.serial
         booked, unknown = self._booked[holder], holder in self._unheard
+        released = statement.kind if type(statement) is Release else None
         for kind, claim in enumerate(statement.claims):
-            if claim < booked[kind] or unknown:
-                self._add(holder, kind, claim - booked[kind])
+            left = max(0, booked[kind] - (kind == released))
+            if change := (claim if unknown else min(claim, left)) - booked[kind]:
+                self._add(holder, kind, change)
         self._unheard.discard(holder)
         return True
 
     def admit(self, holder: str, ask: Ask) -> bool:
-        kind, up_to_date = ask.kind, self.take(holder, ask)
-        if self._unheard or not 0 <= kind < len(self._watts):
+        self.take(holder, ask)
+        if (holder, ask.load) in self._admitted:
+            return True
+        if self._unheard or not self._has_room(ask.kind):
             return False
-        if up_to_date and self._booked[holder][kind] == ask.claims[kind]:
-            return True  # its room is booked already, as when the first answer was lost
-        all_held = kind == len(self._watts) - 1 and self.active[kind] >= self._most_holds
-        if all_held or self._watts[kind] > self._room:
-            return False
-        self._add(holder, kind, 1)
+        self._add(holder, ask.kind, 1)
+        self._admitted[holder, ask.load] = None
+        if len(self._admitted) > _REMEMBERED:
+            self._admitted.popitem(last=False)
         return True
+
+    def _has_room(self, kind: int) -> bool:
+        holds = len(self._watts) - 1
+        if kind == holds and self.active[kind] >= self._most_holds:
+            return False
+        return 0 <= kind <= holds and self._watts[kind] <= self._room
 
     def _add(self, holder: str, kind: int, count: int) -> None:
         self._booked[holder][kind] += count

@@ -56,6 +56,10 @@ class Feedback(Static):
         inflow = sum(each.kw * rate for each, rate in zip(classes, rates, strict=True))
         wanted_kw = sum(each.energy * rate for each, rate in zip(classes, rates, strict=True))
         price = self._inflow.price(inflow + (wanted_kw - metered_kw) / self._minutes)
-        # Holds draw nothing that a meter could show, so theirs is the error in the book.
-        hold_rate += (hold_rate * holds.stay - active[-1]) / self._minutes
+
+        # Holds draw nothing that a meter could show, so theirs is the error in the book. They give
+        # way to room that is booked but unused while messages travel, or the loads could not fit.
+        booked_kw = sum(each.kw * count for each, count in zip(classes, active[:-1], strict=True))
+        wanted_holds = hold_rate * holds.stay - max(0.0, booked_kw - metered_kw) / holds.kw
+        hold_rate = wanted_holds / holds.stay + (wanted_holds - active[-1]) / self._minutes
         return (*(price * each.energy for each in classes), holds.demand.price(hold_rate))

@@ -65,7 +65,7 @@ class Regulation(Study):
             self.building = self.building.asked_to_hold(self.building.reserve_kw)
         meter = self.params.meter or (2.0 if self.params.policy == "feedback" else 10.0)
         derived = {"duration": schedule.duration, "period": schedule.period, "meter": meter}
-        derived["response"] = self.params.response or meter + 2 * self.links.hop
+        derived["response"] = self.params.response or round(2 * (meter + self.links.hop), 6)
         self.params = self.params.model_copy(update=derived)
         if self.params.policy == "dynamic":
             self._check_states()

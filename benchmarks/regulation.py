@@ -1,0 +1,161 @@
+"""The figures in docs/studies/regulation.md.
+
+python benchmarks/regulation.py table | means | scale | offer | pjm | faults | speed
+"""
+
+import argparse
+import contextlib
+import os
+import time
+from pathlib import Path
+from statistics import fmean
+
+import gridmote
+from gridmote.running import read_scenario
+from gridmote.solvers.regulation_blocking import best_static_prices, stationary
+from gridmote.solvers.regulation_prices import best_offer, solve_program
+from gridmote.solvers.regulation_score import hourly_scores
+
+TABLE_4_1 = [
+    (376, 494, 400),
+    (409, 502, 258),
+    (346, 486, 527),
+    (309, 477, 683),
+    (409, 502, 257),
+    (322, 480, 630),
+    (445, 511, 106),
+    (403, 500, 286),
+    (321, 480, 635),
+]
+NO_DELAY = {"latency": "1us"}
+ONE_ZONE = {"agents": ["z1"]}
+HARM = {
+    "none": {},
+    "10 % of all messages lost": {"links": {"loss": 0.1}},
+    "all messages 0.5 s late": {"faults": [{"kind": "delay", "by": "500ms"}]},
+    "all messages 2 s late": {"faults": [{"kind": "delay", "by": "2s"}]},
+    "half of the prices lost": {
+        "attacks": [{"kind": "black-hole", "role": "zone", "types": "Prices", "probability": 0.5}]
+    },
+    "one zone ignores prices": {"attacks": [{"kind": "ignore-prices", **ONE_ZONE}]},
+    "one zone's prices forged": {"attacks": [{"kind": "forge-prices", **ONE_ZONE}]},
+    "all prices forged": {"attacks": [{"kind": "forge-prices", "role": "building"}]},
+    "one meter reads half": {"attacks": [{"kind": "false-meter", **ONE_ZONE}]},
+    "one meter reads double": {"attacks": [{"kind": "false-meter", "factor": 2, **ONE_ZONE}]},
+}
+
+
+def run(params, placement="inline", **tables):
+    return gridmote.run({"study": "regulation", "params": params, **tables}, placement=placement)
+
+
+def building(**params):
+    return read_scenario({"study": "regulation", "params": params}).study.building
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def regd():
+    if "GRIDMOTE_DATA" not in os.environ:
+        raise SystemExit("set GRIDMOTE_DATA to the folder that holds pjm/regd_2020-07-22.csv")
+    return str(Path(os.environ["GRIDMOTE_DATA"], "pjm", "regd_2020-07-22.csv"))
+
+
+def table():
+    """The different rows of Table 4.1, from their last column."""
+    signal = [[300 * turn, holds / 400 - 1] for turn, (*_, holds) in enumerate(TABLE_4_1)]
+    periods = run({"signal": signal}).exports["periods.csv"]
+    for (first, second, holds), period in zip(TABLE_4_1, periods, strict=True):
+        row(holds, first, f"{period['rate_1']:.2f}", second, f"{period['rate_2']:.2f}")
+
+
+def means(seeds=5):
+    paper = building()
+    exact = stationary(paper, solve_program(paper).prices)
+    row("exact", *(f"{n:.2f}" for n in (*exact.mean_active, exact.mean_kw, exact.welfare)))
+    for seed in range(1, seeds + 1):
+        metrics = run({"duration": "4h"}, links=NO_DELAY, seed=seed).metrics
+        pairs = zip(metrics["mean_active"], exact.mean_active, strict=True)
+        worst = max(abs(measured / true - 1) for measured, true in pairs)
+        figures = (*metrics["mean_active"], metrics["mean_kw"], metrics["welfare"])
+        row(f"seed {seed}", *(f"{n:.2f}" for n in figures), f"{100 * worst:.2f} %")
+
+
+def scale():
+    """Exact welfare, divided by the scale."""
+    for penalty in (1000, 10):
+        row(f"penalty {penalty}", "static", "best static", "dynamic", "bound")
+        for size in (0.005, 0.01, 0.02, 0.04, 1, 10):
+            params = {"scale": size, "penalty": penalty, "duration": 0}
+            metrics = run(params | {"policy": "dynamic" if size < 1 else "static"}).metrics
+            model = building(**params)
+            best = stationary(model, best_static_prices(model)).welfare
+            figures = metrics["static_welfare"], best, metrics["dynamic_welfare"]
+            cells = [*figures, metrics["upper_bound"]]
+            row(size, *("" if cell is None else f"{cell / size:,.0f}" for cell in cells))
+
+
+def offer():
+    """The least y_max at which any reserve is sold, for the settings of Table 4.2."""
+    paper = building()
+    for costs in ((1, 1), (10, 1), (1, 10), (10, 10)):
+        prices = (step / 1000 for step in range(1, 10_000))
+        sold = (y for y in prices if best_offer(paper.with_hold_price(y), 1000, *costs).reserve_kw)
+        row(*costs, f"{next(sold):.2f}")
+
+
+def pjm():
+    policies = {
+        "feedback": {"policy": "feedback"},
+        "static, every 2 s": {},
+        "static, every 5 min": {"period": "5min"},
+    }
+    for name, params in policies.items():
+        result = run({"signal": regd()} | params)
+        metrics, samples = result.metrics, result.exports["tracking.csv"]
+        asked, given = (
+            [(1000 - sample[key]) / 200 for sample in samples]
+            for key in ("request_kw", "consumption_kw")
+        )
+        strict = [hour.total for hour in hourly_scores(asked, given, latency=0)]
+        keys = ["score", "lowest_score", "accuracy", "delay", "precision", "refused", "ramp_shortfall_kw"]
+        row(name, *(f"{key} {metrics[key]:.3f}" for key in (*keys, "utility", "welfare")))
+        row("hours under 0.75", sum(score < 0.75 for score in metrics["hourly_scores"]))
+        row("with no latency allowed", f"{fmean(strict):.3f}", f"{min(strict):.3f}", result.checks)
+        sent = {kind: traffic.sent for kind, traffic in result.messages.by_type.items()}
+        sent |= {"all": result.messages.sent, "bytes": result.messages.bytes}
+        row("an hour", *(f"{kind} {count / 24:,.0f}" for kind, count in sent.items()))
+
+
+def faults():
+    """Half an hour of RegD from 21:00, the hour in which it moves most."""
+    params = {"signal": regd(), "signal_from": "21h", "duration": "30min"}
+    for name, tables in HARM.items():
+        results = [run(params | {"policy": p}, **tables) for p in ("static", "feedback")]
+        scores = (f"{result.metrics['score']:.2f}" for result in results)
+        sent = (f"{result.messages.sent:,}" for result in results)
+        row(name, *scores, *sent, max(result.metrics["peak_kw"] for result in results))
+
+
+def speed():
+    def timed(name, params, **options):
+        start = time.perf_counter()
+        with contextlib.suppress(gridmote.InputError):
+            run(params, **options)
+        row(name, f"{time.perf_counter() - start:.2f} s")
+
+    timed("four hours, inline, 1 us links", {"duration": "4h"}, links=NO_DELAY)
+    timed("dynamic, 7,000 states", {"policy": "dynamic", "scale": 0.04, "duration": 0})
+    timed("refusing dynamic for the whole building", {"policy": "dynamic"})
+    timed("refusing a reserve above the average", {"reserve_kw": 1500})
+    timed("refusing a signal out of order", {"signal": [[2, 0], [0, 0]]})
+    timed("five minutes, in shards on Ray", {"duration": "5min"}, placement="shards")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (table, means, scale, offer, pjm, faults, speed)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=parts)
+    parts[parser.parse_args().part]()
