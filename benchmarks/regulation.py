@@ -120,8 +120,8 @@ def pjm():
             for key in ("request_kw", "consumption_kw")
         )
         strict = [hour.total for hour in hourly_scores(asked, given, latency=0)]
-        keys = ["score", "lowest_score", "accuracy", "delay", "precision", "refused", "ramp_shortfall_kw"]
-        row(name, *(f"{key} {metrics[key]:.3f}" for key in (*keys, "utility", "welfare")))
+        keys = "score", "lowest_score", "accuracy", "delay", "precision", "refused", "utility"
+        row(name, *(f"{key} {metrics[key]:.3f}" for key in (*keys, "welfare", "ramp_shortfall_kw")))
         row("hours under 0.75", sum(score < 0.75 for score in metrics["hourly_scores"]))
         row("with no latency allowed", f"{fmean(strict):.3f}", f"{min(strict):.3f}", result.checks)
         sent = {kind: traffic.sent for kind, traffic in result.messages.by_type.items()}
