@@ -10,6 +10,7 @@ from gridmote.errors import InputError
 from gridmote.readers.table import Column, Table
 from gridmote.readers.times import read_elapsed
 
+_LEAST_STEP_S = 0.05  # an hour is less than this in days
 _TIME = Column(
     "time", ("seconds", "second", "secs", "sec", "s", "t", "times", "timestamp", "datetime")
 )
@@ -66,4 +67,9 @@ def checked_signal(times: Sequence[float], values: Sequence[float], places: list
                 f"{place}: is {-gap:g} s earlier than {before}; put the rows in order of time, "
                 "with dates if they pass midnight and zones if summer time ends"
             )
+    if signal.step < _LEAST_STEP_S:
+        raise InputError(
+            f"has a value every {signal.step:g} s, and the least is {_LEAST_STEP_S:g} s; "
+            "its times must be seconds or timestamps, not a spreadsheet's days"
+        )
     return signal

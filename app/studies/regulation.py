@@ -88,6 +88,9 @@ class Regulation(Study):
 
     def _prepare_choice(self, choose: Choose) -> None:
         building, self.simulates = self.building, False
+        for key in ("signal", "request", "duration"):
+            if getattr(self.params, key):
+                raise InputError(f"params.{key}: with params.choose there is no run; remove one")
         if self.params.holds.max_price is None:
             check_reach(building, building.reserve_kw, building.reserve_kw)
             building = self.building = building.asked_to_hold(building.reserve_kw)

@@ -48,7 +48,7 @@ def read_schedule(study: Study, building: Building) -> Schedule:
     else:
         recorded = _read_signal(study)
         duration = _fit(recorded, params)
-        period = params.period or max(recorded.step, 1.0)
+        period = params.period or float(max(1, math.gcd(*map(round, recorded.gaps))))
         starts = _starts(duration, period)
         signal = Signal([time - params.signal_from for time in recorded.times], recorded.values)
 
@@ -116,11 +116,6 @@ def _listed_signal(rows: Any) -> Signal:
 def _fit(signal: Signal, params: RegulationParams) -> float:
     """The run's duration, which the signal must cover."""
     length = signal.times[-1] + signal.step
-    if length < 1:
-        raise InputError(
-            f"params.signal: lasts only {length:g} s; its times must be seconds or timestamps, "
-            "not a spreadsheet's days"
-        )
     if (left := length - params.signal_from) <= 0:
         raise InputError(f"params.signal_from: the signal ends after {length:g} s; lower it")
     if params.duration is not None and params.duration > left + 1e-6:

@@ -305,6 +305,12 @@ def test_a_signal_in_seconds_or_timestamps(text):
     assert result.warnings == []
 
 
+def test_no_step_of_an_uneven_signal_is_missed():
+    result = run({"signal": [[0, 0], [100, 1], [130, 0], [400, 0]], "scale": 0.01, "duration": 200})
+    high = [row["time_s"] for row in result.exports["periods.csv"] if row["rate_holds"] > 7]
+    assert high == [100, 110, 120]
+
+
 def test_a_gap_in_a_signal_earns_a_warning():
     Path("signal.csv").write_text("0,0\n2,0\n4,1\n60,0\n")
     assert "line 4 holds through a gap of 56 s" in solve(signal="signal.csv").warnings[0]
@@ -351,6 +357,7 @@ def with_demand(*points):
         ({"duration": "500ms"}, "at least 1s"),
         ({"duration": "1d", "period": "100ms"}, "the limit is 500,000"),
         ({"scale": 1000}, "lower params.duration or params.scale"),
+        ({"choose": {}, "request": "cycle"}, "with params.choose there is no run"),
         ({"choose": {"nominal_kw": 5000}}, "params.choose.nominal_kw"),
     ],
 )
