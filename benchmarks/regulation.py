@@ -137,6 +137,8 @@ def faults():
         scores = (f"{result.metrics['score']:.2f}" for result in results)
         sent = (f"{result.messages.sent:,}" for result in results)
         row(name, *scores, *sent, max(result.metrics["peak_kw"] for result in results))
+    patient = run(params | {"policy": "feedback", "response": 15}, **HARM["all messages 2 s late"])
+    row("2 s late, with a response of 15 s", f"{patient.metrics['score']:.2f}")
 
 
 def speed():
@@ -147,11 +149,11 @@ def speed():
         row(name, f"{time.perf_counter() - start:.2f} s")
 
     timed("four hours, inline, 1 us links", {"duration": "4h"}, links=NO_DELAY)
-    timed("dynamic, 7,000 states", {"policy": "dynamic", "scale": 0.04, "duration": 0})
+    timed("dynamic, 7,597 states", {"policy": "dynamic", "scale": 0.04, "duration": 0})
     timed("refusing dynamic for the whole building", {"policy": "dynamic"})
     timed("refusing a reserve above the average", {"reserve_kw": 1500})
     timed("refusing a signal out of order", {"signal": [[2, 0], [0, 0]]})
-    timed("five minutes, in shards on Ray", {"duration": "5min"}, placement="shards")
+    timed("two minutes, in shards on Ray", {"duration": "2min"}, placement="shards")
 
 
 if __name__ == "__main__":
