@@ -1,7 +1,7 @@
 """The figures in docs/studies/metering.md.
 
-python benchmarks/metering.py plans EPRI_CKT24_FOLDER
-python benchmarks/metering.py small | model | trouble | speed | hour
+python benchmarks/metering.py plans | model EPRI_CKT24_FOLDER
+python benchmarks/metering.py small | trouble | speed | hour
 """
 
 import resource
@@ -65,12 +65,17 @@ def agreement(name, result):
     row(name, result.metrics["collector_count"], result.metrics["most_hops"], *pairs)
 
 
-def model():
+def model(folder=None):
     row("setting", "collectors", "most hops", "reading: model", "run", "quality: model", "run")
-    for load in (1, 3, 10, 30):
+    for attempts in (1, 2):
+        fewer = {"attempts": attempts, "reliability": 0.5}
+        agreement(f"{attempts} attempts", run(DISTRICT | fewer))
+    for load in (1, 10, 30):
         short = {"load": load, "simulate": max(60, 600 // load)}
         agreement(f"load {load}", run(DISTRICT | short))
-    agreement("a long street", run({"meters": 600, "area": [9000, 40], "simulate": "10min"}))
+    if folder:
+        feeder = {"meters": f"{folder}/meters.csv", "poles": f"{folder}/poles.csv"}
+        agreement("feeder", run(feeder | {"simulate": "5min"}))
 
 
 def trouble():

@@ -5,7 +5,8 @@ after a change, once more for those who missed it, and then now and again. An ad
 withdraws a route, and asks the neighbours for theirs.
 
 When a collector falls silent, the adverts that follow name it. Their hearers forget all other ways
-to it, and its own children test it at once, so that stale routes are not tried one after another.
+to it, so that stale routes are not tried one after another. Its own children test it at once, and
+whoever still routes to it a while later asks its parent.
 
 A hash chain, as in SEAD (Hu, Johnson and Perrig, 2002), proves the number of hops: each hop hashes
 a token, and the collector has signed where the chain ends. Nobody can claim to be nearer than the
@@ -42,7 +43,7 @@ class Advert(Message, frozen=True):
 
 
 class Check(Message, frozen=True):
-    """Needs no answer but the MAC's."""
+    """Asks the parent for its advert. If the parent is gone, the MAC will find that out."""
 
 
 @functools.lru_cache(maxsize=4096)
@@ -84,10 +85,15 @@ class MeshRouting(Layer):
         self.inner.on_start(self)
 
     def on_message(self, node: Node, sender: str, message: Any) -> None:
-        if type(message) is not Advert:
-            if type(message) is not Check:
-                self.inner.on_message(self, sender, message)
-            return
+        if type(message) is Advert:
+            self._on_advert(sender, message)
+        elif type(message) is Check:
+            self.actuate("routing", None)
+            self.below.send(sender, self.route)
+        else:
+            self.inner.on_message(self, sender, message)
+
+    def _on_advert(self, sender: str, message: Advert) -> None:
         if not message.path and self.route.path and sender != self.parent:
             self._advertise_soon()
         if self.is_collector:
@@ -122,9 +128,11 @@ class MeshRouting(Layer):
             if advert.path[0] == collector and neighbour != self.parent:
                 del self.offers[neighbour]
                 self.too_dear = math.inf
-        if self.parent == collector and self.doubted != collector:
+        if self.route.path[:1] == (collector,) and self.doubted != collector:
             self.doubted = collector
-            self.set_alarm(self.random.random(), "check")
+            # Further down, the parent's own advert will most likely come first.
+            wait = 0.0 if self.parent == collector else _REPEAT_S / 2
+            self.set_alarm(wait + (wait + 1) * self.random.random(), "check")
 
     def on_link_down(self, node: Node, neighbour: str) -> None:
         if self.offers.pop(neighbour, None):
@@ -171,7 +179,7 @@ class MeshRouting(Layer):
 
     def on_alarm(self, tag: str) -> None:
         if tag == "check":
-            if self.parent is not None and self.parent == self.doubted:
+            if self.parent is not None and self.route.path[0] == self.doubted:
                 self.actuate("routing", None)
                 self.below.send(self.parent, Check())
             self.doubted = None
