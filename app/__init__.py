@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gridmote.panels import Chart, Overlay, Series
     from gridmote.replaying import Replay, replay
     from gridmote.result import Result
+    from gridmote.resuming import resume
     from gridmote.running import run
     from gridmote.runtime.attack import Attack, Captive
     from gridmote.runtime.failure import AgentError, RunError
@@ -50,6 +51,7 @@ __all__ = [
     "Verdict",
     "hunt",
     "replay",
+    "resume",
     "run",
     "sweep",
     "trace",
@@ -61,6 +63,7 @@ _HOMES = {
     "panels": ("Chart", "Overlay", "Series"),
     "replaying": ("Replay", "replay"),
     "result": ("Result",),
+    "resuming": ("resume",),
     "running": ("run",),
     "runtime.attack": ("Attack", "Captive"),
     "runtime.failure": ("AgentError", "RunError"),

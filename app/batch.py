@@ -5,14 +5,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
-from gridmote.catalog import Plugin, several
+from gridmote.catalog import Catalog, Plugin, several
 from gridmote.errors import InputError, unknown
 from gridmote.experiment import Experiment, Setup, build
 from gridmote.reporting.record import flat
-from gridmote.running import read_scenario, run
+from gridmote.running import execute, read_scenario
 from gridmote.runtime.failure import RunError
-from gridmote.runtime.hosting.ray_session import ray_session
-from gridmote.scenario import Source
+from gridmote.runtime.hosting.collector import rare_collections
+from gridmote.runtime.hosting.placement import Placement
+from gridmote.runtime.hosting.ray_session import ray_is_running, ray_session
+from gridmote.scenario import Draft, Source, open_scenario
 
 Row = dict[str, Any]
 BatchPlacement = Literal["tasks", "inline"]
@@ -20,7 +22,7 @@ BatchPlacement = Literal["tasks", "inline"]
 
 @dataclass(frozen=True)
 class Job:
-    scenario: Source
+    scenario: Draft
     network: Any
     overrides: Mapping[str, Any]
     plugins: tuple[Plugin, ...]
@@ -42,19 +44,14 @@ class Job:
 def job_of(
     scenario: Source, network: Any, overrides: Mapping[str, Any] | None, plugins: Iterable[Plugin]
 ) -> Job:
-    return Job(scenario, network, overrides or {}, several(plugins))
+    return Job(open_scenario(scenario), network, overrides or {}, several(plugins))
 
 
 def attempt(job: Job) -> Row:
     """A run that fails is a row too."""
     try:
-        result = run(
-            job.scenario,
-            network=job.network,
-            overrides=job.overrides,
-            plugins=job.plugins,
-            placement="inline",
-        )
+        with rare_collections():
+            result = execute(job.check(), Placement("inline"))
     except (InputError, RunError) as error:
         return _failed(error)
     return flat(result.to_dict()) | {"digest": result.digest}
@@ -86,12 +83,18 @@ def hire(placement: BatchPlacement, jobs: int | None, address: str | None) -> It
     if placement == "inline":
         yield Crew(1, lambda batch: enumerate(map(attempt, batch)))
         return
+    embedded = address is None and not ray_is_running()
     with ray_session(address):
-        from gridmote.runtime.hosting import ray_tasks  # imports Ray, so only now
+        from gridmote.runtime.hosting import cluster, ray_tasks  # they import Ray, so only now
 
-        width = jobs or ray_tasks.cores()
+        if not embedded:
+            cluster.check_versions()
+        width = jobs or cluster.cores()
 
         def each_as_done(batch: Sequence[Job]) -> Iterator[tuple[int, Row]]:
+            # The plug-ins travel as their classes, and the files that were read in the scenario.
+            classes = tuple(Catalog(batch[0].plugins).own) if batch else ()
+            batch = [replace(job, plugins=classes) for job in batch]
             for number, row in ray_tasks.each_as_done(attempt, batch, width):
                 yield number, _failed(row) if isinstance(row, RunError) else row
 

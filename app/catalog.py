@@ -45,6 +45,7 @@ class Catalog:
             except Exception as error:
                 stack = own_stack(error)
                 raise RunError(f"the installed plug-in {entry.name!r} failed\n{stack}") from error
+        bundled = self._classes()
         for plugin in several(plugins):
             with blame(str(getattr(plugin, "__name__", plugin))):
                 loaded = (
@@ -52,6 +53,10 @@ class Catalog:
                 )
                 if not self._add(loaded):
                     raise InputError("has no Study with a `name` and no Attack with a `kind`")
+        self.own = [each for each in self._classes() if each not in bundled]
+
+    def _classes(self) -> list[type[Study] | type[Attack]]:
+        return [*self.studies.values(), *self.attacks.values()]
 
     def _add(self, plugin: Any) -> int:
         """Take in a class, or every class of a module. Returns how many there were."""
@@ -87,4 +92,16 @@ class Catalog:
         except Exception as error:
             del sys.modules[name]
             raise RunError(f"the plug-in {path} failed\n{own_stack(error)}") from error
+        for other in list(sys.modules.values()):
+            if _lies_beside(other, path):  # so it must travel to Ray's workers too
+                setattr(other, BY_VALUE, True)
         return module
+
+
+def _lies_beside(module: Any, plugin: Path) -> bool:
+    about = getattr(module, "__dict__", {})
+    top, file = str(about.get("__name__")).partition(".")[0], about.get("__file__")
+    if not isinstance(file, str) or top == "gridmote":
+        return False
+    beside = plugin.resolve().parent / top
+    return file == f"{beside}.py" or file.startswith(f"{beside}{os.sep}")

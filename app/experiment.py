@@ -1,6 +1,8 @@
 """A scenario, checked and made ready to run. All bad input is found here, before Ray starts."""
 
 import copy
+import hashlib
+import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,7 +16,8 @@ from gridmote.agents.channel import Channel
 from gridmote.aiming import aim
 from gridmote.bounds import Bounds
 from gridmote.catalog import Catalog
-from gridmote.errors import InputError, blame, quote, unknown
+from gridmote.errors import InputError, blame, unknown
+from gridmote.members import length_of, world_of
 from gridmote.network import NetworkSettings, load_network
 from gridmote.readers.files import Inputs
 from gridmote.result import encode_json
@@ -24,10 +27,9 @@ from gridmote.runtime.failure import RunError, own_stack
 from gridmote.runtime.faults import FAULTS, Drain
 from gridmote.runtime.injection import Aimed, Injection
 from gridmote.runtime.links import Links
-from gridmote.runtime.protocol import Protocol
 from gridmote.runtime.settings import Settings
 from gridmote.runtime.space import Point
-from gridmote.runtime.world import Limits, Member, Rules, Wire, World
+from gridmote.runtime.world import Limits, Rules, World
 from gridmote.scenario import Draft, Outline, Output, Table, outline, validate
 from gridmote.study import Study, require_agents
 
@@ -56,6 +58,13 @@ class Setup:
             table, _, field = key.partition(".")
             resolved[table][field] = rename(name, content)
         return resolved
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of all that a run depends on. Files count by their content, not by their place."""
+        resolved = self.with_inputs_as(lambda _, content: hashlib.blake2b(content).hexdigest())
+        about = json.dumps(resolved, sort_keys=True).encode() + b"".join(self.plugins.values())
+        return hashlib.blake2b(about, digest_size=16).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -101,7 +110,7 @@ def _settle(draft: Draft, catalog: Catalog) -> Setup:
     entries = _read_injections(top, catalog)
     settled: dict[str, Settings] = {}
 
-    inputs = Inputs(draft.base, draft.overridden, list(draft.warnings))
+    inputs = Inputs(draft.base, draft.overridden, list(draft.warnings), draft.files)
     if not study_type.makes_network:
         settled["network"] = settings = validate(NetworkSettings, table("network"), "network")
         network = load_network(settings, top.seed, inputs, draft.graph, study_type.columns)
@@ -139,8 +148,6 @@ def _build(setup: Setup, plan: bytes | None) -> Experiment:
         require_agents(network, energy.mains)
     places = _starting_places(study, energy)
     injections = _aim_all(enlisted, study, roles, energy)
-    with study_code(type(study)):
-        members = _members(study)
     rules = Rules(
         study.seed,
         list(network),
@@ -153,7 +160,8 @@ def _build(setup: Setup, plan: bytes | None) -> Experiment:
         places,
         study.shared_medium,
     )
-    return Experiment(**vars(setup), plan=plan, roles=roles, world=World(rules, members))
+    world = world_of(rules, study, lambda: study_code(type(study)))
+    return Experiment(**vars(setup), plan=plan, roles=roles, world=world)
 
 
 def _follow_plan(study: Study, stored: bytes | None) -> bytes:
@@ -246,7 +254,7 @@ def _check_lengths(network: Any, links: Links, energy: EnergyModel, inputs: Inpu
         inputs.warnings.append(
             f"for links with no dist or coordinates, the weight is taken as metres: {guessed}"
         )
-    longest = max((_length(link) for *_, link in network.edges(data=True)), default=0.0)
+    longest = max((length_of(link) for *_, link in network.edges(data=True)), default=0.0)
     if longest > 1e12:
         raise InputError(f"network.source: a link of {longest:g} m is too long to be a distance")
     if energy.model == "first-order" and longest > _LONGEST_RADIO_LINK_M:
@@ -254,10 +262,6 @@ def _check_lengths(network: Any, links: Links, energy: EnergyModel, inputs: Inpu
             f"the first-order model is for short radio links, and one is {longest / 1000:,.0f} km"
         )
     return longest
-
-
-def _length(link: Mapping[str, Any]) -> float:
-    return float(link["weight"] if link.get("length") is None else link["length"])
 
 
 def _aim_all(
@@ -277,21 +281,3 @@ def _aim_all(
             label, mobile = f"{entry.kind}#{seen[entry.kind]}", study.mobility is not None
             injections.append(aim(entry, label, study.network, roles, study.seed, mobile=mobile))
     return injections
-
-
-def _members(study: Study) -> list[Member]:
-    network = study.network
-    numbers = {agent: number for number, agent in enumerate(network)}
-    members, made = [], set()
-    for agent, position in network.nodes(data="position"):
-        protocol = study.agent(agent) if study.simulates else Protocol()
-        if not isinstance(protocol, Protocol) or id(protocol) in made:
-            raise TypeError(f"agent() must return a new gridmote.Protocol, not {quote(protocol)}")
-        made.add(id(protocol))
-        wires = [
-            Wire(numbers[other], link["weight"], _length(link), link.get("bit_error", 0.0))
-            for other, link in network[agent].items()
-            if study.mobility is None
-        ]
-        members.append(Member(numbers[agent], protocol, position, sorted(wires)))
-    return members

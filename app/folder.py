@@ -1,11 +1,13 @@
 """The run folder: claiming one, filling it, and opening it again."""
 
 import csv
+import fcntl
 import itertools
 import json
+import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
@@ -14,16 +16,20 @@ from typing import Any, BinaryIO
 import msgspec
 import tomli_w
 
+from gridmote.catalog import Catalog, Plugin
 from gridmote.errors import InputError, blame, quote
-from gridmote.experiment import Experiment, Setup
+from gridmote.experiment import Experiment, Setup, build, settle
 from gridmote.panels import Panels
 from gridmote.readers.files import read_bytes
 from gridmote.reporting.record import Record, Rows
 from gridmote.result import FORMAT, TRACE, Figures, Result, Tables, record_of
 from gridmote.runtime.failure import RunError
+from gridmote.runtime.hosting.placement import Placement
+from gridmote.scenario import open_scenario
 
 RESULT, SCENARIO, INPUTS, PLAN = "result.json", "scenario.toml", "inputs", "plan.json"
 PANELS, REPORT, COMPARISON, BASELINE = "panels.json", "report.html", "compare.html", "baseline"
+HOSTING = "hosting.json"
 _TEXT_COLUMNS = ("id", "role", "type", "digest")
 _LARGEST_RESULT = 2**30
 _COUNTS = ("sent", "dropped", "bytes", "energy")
@@ -86,14 +92,32 @@ def replace_json(path: Path, data: Any) -> None:
 class RunFolder:
     """It says `interrupted` from its first moment, and so still does if the process is killed."""
 
-    def __init__(self, path: Path, experiment: Experiment) -> None:
+    def __init__(self, path: Path, experiment: Experiment, placement: Placement) -> None:
         self.path = path
         self._stub = {"format": FORMAT, "study": experiment.study.name, "status": "interrupted"}
-        claim(path, RESULT, self._stub)
-        with self.writing():
-            store_scenario(experiment, path / SCENARIO)
+        self._stub |= {"placement": placement.name, "shards": placement.shards}
+        self._stub["plugins"] = list(experiment.plugins)
+
+    @classmethod
+    def create(cls, path: Path, experiment: Experiment, placement: Placement) -> "RunFolder":
+        folder = cls(path, experiment, placement)
+        claim(path, RESULT, folder._stub)
+        with folder.writing():
             if experiment.plan is not None:
                 (path / PLAN).write_bytes(experiment.plan)
+            store_scenario(experiment, path / SCENARIO)
+        return folder
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        with (self.path / SCENARIO).open("rb") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{self.path}: that run is still going") from None
+            except OSError:
+                pass  # some network file systems have no locks
+            yield
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -103,7 +127,9 @@ class RunFolder:
             raise RunError(f"could not write to {self.path}: {error.strerror or error}") from error
 
     def open_trace(self) -> BinaryIO:
-        return (self.path / TRACE).open("wb")
+        """What is in it stays, for a checkpoint to go on from."""
+        flags = os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW
+        return os.fdopen(os.open(self.path / TRACE, flags, 0o666), "r+b")
 
     def finish(self, result: Result) -> Record:
         record = record_of(result, self.path)
@@ -113,11 +139,12 @@ class RunFolder:
             for name, content in result.exports.items():
                 (write_csv if name.endswith(".csv") else replace_json)(self.path / name, content)
             (self.path / PANELS).write_bytes(msgspec.json.encode(record.panels))
+            replace_json(self.path / HOSTING, vars(result.hosting))
             replace_json(self.path / RESULT, record.result)
         return record
 
     def fail(self, error: Exception) -> None:
-        with self.writing():
+        with suppress(OSError):  # on a full disk it stays `interrupted`, and the first error counts
             replace_json(self.path / RESULT, self._stub | {"status": "failed", "error": str(error)})
 
 
@@ -152,7 +179,22 @@ def read_result(path: Path) -> dict[str, Any]:
     return data
 
 
-def read_plan(path: Path) -> bytes | None:
+def rebuild(path: Path, recorded: dict[str, Any], plugins: Iterable[Plugin]) -> Experiment:
+    """A stored run as it was at its start. Code in a run folder is never run unasked."""
+    catalog = Catalog(plugins)
+    try:
+        return build(settle(open_scenario(path / SCENARIO), catalog), _read_plan(path))
+    except InputError:
+        if recorded.get("plugins") and not catalog.files:
+            flags = " ".join(f"--plugin {path / INPUTS / str(n)}" for n in recorded["plugins"])
+            raise InputError(
+                f"{path}: the run used a plug-in, and code in a run folder is never run "
+                f"unasked; if you trust it, add {flags}"
+            ) from None
+        raise
+
+
+def _read_plan(path: Path) -> bytes | None:
     with blame(str(path / PLAN)):
         return read_bytes(path / PLAN, _LARGEST_RESULT) if (path / PLAN).exists() else None
 

@@ -16,7 +16,7 @@ from gridmote.reporting.layout import lay_out
 from gridmote.result import Hits, Result, as_json, count_energy, count_messages, tabulate
 from gridmote.runtime.attack import Attack
 from gridmote.runtime.coordinator import Ending, History, View, Watch
-from gridmote.runtime.hosting.placement import Placement
+from gridmote.runtime.hosting import Hosting
 from gridmote.runtime.injection import Aimed
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.study import Outcome, Scene, Study
@@ -24,7 +24,7 @@ from gridmote.study import Outcome, Scene, Study
 _LIBRARIES = (
     "clarabel cvxpy gridmote highspy msgspec networkx numpy pypower ray scipy shapely topohub"
 )
-_OWN_FILES = "agent_messages agents messages panels plan result timeline"
+_OWN_FILES = "agent_messages agents hosting messages panels plan result timeline"
 
 
 def _captured(injections: list[Aimed], now: int) -> frozenset[str]:
@@ -53,7 +53,7 @@ def watcher(experiment: Experiment, wreckage: Wreckage) -> Watch | None:
 
 
 def judge(
-    experiment: Experiment, placement: Placement, history: History, wreckage: Wreckage
+    experiment: Experiment, placement: str, hosting: Hosting, history: History, wreckage: Wreckage
 ) -> Result:
     study, rules, books = experiment.study, experiment.world.rules, history.books
     accounts = dict(zip(rules.ids, books.accounts, strict=True))
@@ -101,8 +101,8 @@ def judge(
     return Result(
         study=study.name,
         seed=rules.seed,
-        placement=placement.name,
-        shards=placement.count(len(accounts)),
+        placement=placement,
+        shards=hosting.shards,
         status=status,
         digest=_digest(history, experiment.plan),
         network=study.network.graph.get("name", ""),
@@ -121,6 +121,7 @@ def judge(
         versions=dict(versions()),
         tables=tabulate(books, messages, experiment.roles, captured, history.timeline),
         exports=exports,
+        hosting=hosting,
         _panels=functools.partial(_panels, study.network, rules.mobility is None, overlay, charts),
     )
 

@@ -9,16 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from gridmote.catalog import Catalog, Plugin
+from gridmote.catalog import Plugin
 from gridmote.errors import InputError, quote, some
-from gridmote.experiment import build, settle
-from gridmote.folder import INPUTS, SCENARIO, read_agent_digests, read_plan, read_result
+from gridmote.folder import read_agent_digests, read_result, rebuild
 from gridmote.result import TRACE, Result, as_json
 from gridmote.running import check_fit, choose_placement, execute
 from gridmote.runtime.hosting.collector import rare_collections
 from gridmote.runtime.hosting.placement import PlacementName
 from gridmote.runtime.trace import DamagedTrace, TraceReader
-from gridmote.scenario import open_scenario
 
 _FIGURES = ("status", "time_s", "messages", "energy", "injections", "checks", "metrics")
 
@@ -53,20 +51,10 @@ def replay(
     if not isinstance(recorded.get("digest"), str):
         raise InputError(
             f"{path}: its status is {quote(recorded.get('status'))}, so there is no history to "
-            f"compare; to run it again, use: gridmote run {path / SCENARIO}"
+            f"compare; to bring it to its end, use: gridmote resume {path}"
         )
-    catalog = Catalog(plugins)
     with rare_collections(), tempfile.TemporaryFile() as trace:
-        try:
-            experiment = build(settle(open_scenario(path / SCENARIO), catalog), read_plan(path))
-        except InputError:
-            if recorded.get("plugins") and not catalog.files:
-                flags = " ".join(f"--plugin {path / INPUTS / str(n)}" for n in recorded["plugins"])
-                raise InputError(
-                    f"{path}: the run used a plug-in, and code in a run folder is never run "
-                    f"unasked; if you trust it, add {flags}"
-                ) from None
-            raise
+        experiment = rebuild(path, recorded, plugins)
         check_fit(where, experiment)
         traced = (path / TRACE).is_file() and experiment.world.rules.trace != "off"
         result = execute(experiment, where, trace if traced else None, progress)

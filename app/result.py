@@ -12,6 +12,7 @@ import msgspec
 from gridmote.panels import Panels
 from gridmote.reporting.record import Record, Rows, passed
 from gridmote.runtime.coordinator import Ending
+from gridmote.runtime.hosting import Hosting
 from gridmote.runtime.ledger import Account, Books, Tally
 from gridmote.runtime.ticks import to_seconds
 
@@ -110,6 +111,7 @@ class Result(Figures):
     tables: Tables = field(repr=False)
     exports: dict[str, Any] = field(repr=False)
     """The study's own files, by name: rows for a CSV file, and else what the JSON holds."""
+    hosting: Hosting = field(repr=False, compare=False)
     _panels: Callable[[], Panels] = field(repr=False, compare=False)  # laid out only if drawn
     folder: Path | None = None
     baseline: "Result | None" = field(default=None, repr=False)

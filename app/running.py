@@ -1,6 +1,7 @@
 """Running a scenario, from its source to its result."""
 
 import functools
+import gc
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ from typing import Any, BinaryIO, get_args
 
 from gridmote.aiming import Wreckage
 from gridmote.catalog import Catalog, Plugin, several
+from gridmote.checkpoints import Checkpoints
 from gridmote.errors import InputError, quote, unknown
 from gridmote.experiment import Experiment, Setup, build, settle
 from gridmote.folder import BASELINE, COMPARISON, REPORT, RunFolder, read_record
@@ -21,7 +23,9 @@ from gridmote.runtime.failure import RunError
 from gridmote.runtime.hosting.collector import rare_collections
 from gridmote.runtime.hosting.placement import DoesNotFit, Placement, PlacementName
 from gridmote.runtime.trace import TraceWriter
-from gridmote.scenario import Source, open_scenario
+from gridmote.scenario import Draft, Source, open_scenario
+
+_WORTH_COLLECTING = 2e9  # bytes
 
 
 def run(
@@ -76,17 +80,26 @@ def _run_and_keep(
     experiment: Experiment, placement: Placement, path: Path | None, progress: bool
 ) -> Result:
     if path is None:
-        return execute(experiment, placement, None, progress)
-    folder = RunFolder(path, experiment)
-    try:
-        with folder.writing(), ExitStack() as stack:
-            traced = experiment.world.rules.trace != "off"
-            trace = stack.enter_context(folder.open_trace()) if traced else None
-            result = execute(experiment, placement, trace, progress)
-    except (RunError, InputError) as error:
-        folder.fail(error)
-        raise
-    record = folder.finish(result)
+        return execute(experiment, placement, progress=progress)
+    return run_in(RunFolder.create(path, experiment, placement), experiment, placement, progress)
+
+
+def run_in(
+    folder: RunFolder, experiment: Experiment, placement: Placement, progress: bool
+) -> Result:
+    path = folder.path
+    with folder.locked():
+        try:
+            with folder.writing(), ExitStack() as stack:
+                traced = experiment.world.rules.trace != "off"
+                trace = stack.enter_context(folder.open_trace()) if traced else None
+                checkpoints = Checkpoints(experiment, path, trace)
+                result = execute(experiment, placement, trace, progress, checkpoints)
+        except (RunError, InputError) as error:
+            folder.fail(error)
+            raise
+        record = folder.finish(result)
+    checkpoints.discard()
     if experiment.resolved["output"]["report"]:
         from gridmote.reports import write_report  # Matplotlib is slow to import
 
@@ -95,7 +108,7 @@ def _run_and_keep(
 
 
 def read_scenario(
-    scenario: Source,
+    scenario: Source | Draft,
     *,
     network: Any = None,
     overrides: Mapping[str, Any] | None = None,
@@ -127,32 +140,42 @@ def choose_placement(name: Any, shards: int | None, address: str | None) -> Plac
 def check_fit(placement: Placement, experiment: Experiment) -> None:
     try:
         if experiment.study.simulates:
-            placement.check(len(experiment.world.members))
+            placement.check(len(experiment.world.rules.ids))
     except DoesNotFit as error:
         raise InputError(str(error)) from None
 
 
 def execute(
-    experiment: Experiment, placement: Placement, trace: BinaryIO | None, progress: bool
+    experiment: Experiment,
+    placement: Placement,
+    trace: BinaryIO | None = None,
+    progress: bool = False,
+    checkpoints: Checkpoints | None = None,
 ) -> Result:
-    world = experiment.world
-    if not experiment.study.simulates:
+    world, study = experiment.world, experiment.study
+    if not study.simulates:
         placement = Placement("inline")
+    if checkpoints is None and placement.name != "inline":  # for the loss of a worker
+        checkpoints = Checkpoints(experiment, None, None)
+    snapshot, saved = checkpoints.restore() if checkpoints else (None, [])
     if trace is None:
         world = replace(world, rules=replace(world.rules, trace="off"))
     rules = world.rules
-    wreckage = Wreckage(experiment.study.network, rules.injections)
+    wreckage = Wreckage(study.network, rules.injections)
     try:
-        with progress_bar(experiment.study.name, progress) as bar, placement.host(world) as host:
+        with progress_bar(study.name, progress) as bar, placement.host(world, saved) as host:
             history = Coordinator(
                 world,
                 host,
-                interval=experiment.study.interval,
+                interval=study.interval,
                 watch=watcher(experiment, wreckage),
-                plant=experiment.study.plant,
+                plant=study.plant,
                 trace=TraceWriter(trace, rules.ids, rules.links.header) if trace else None,
                 progress=bar,
-            ).run()
+                between=checkpoints.keep if checkpoints else None,
+            ).run(snapshot)
     except DoesNotFit as error:
         raise InputError(str(error)) from None
-    return judge(experiment, placement, history, wreckage)
+    if world.bytes_to_hold > _WORTH_COLLECTING:
+        gc.collect()  # the agents, which makes room for the result's tables
+    return judge(experiment, placement.name, host.hosting, history, wreckage)

@@ -1,10 +1,11 @@
 """Scenario files: finding one, overriding its keys, and checking a table against its settings."""
 
+import copy
 import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -14,7 +15,7 @@ from pydantic import Field, ValidationError
 
 from gridmote.errors import InputError, blame, quote, unknown
 from gridmote.network import Seed
-from gridmote.readers.files import decode, guessed_encoding, read_bytes
+from gridmote.readers.files import Copy, decode, guessed_encoding, read_bytes
 from gridmote.runtime.settings import Settings
 from gridmote.runtime.world import TraceLevel
 
@@ -60,6 +61,8 @@ class Draft:
     graph: Any = None  # a NetworkX graph that stands for network.source
     overridden: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
+    files: dict[tuple[str, str], Copy] = field(default_factory=dict)
+    """What has been read for it. With these it can be run on a machine that has no such files."""
 
     def set(self, key: str, value: Any) -> None:
         """Set a dotted key, such as `links.loss` or `faults.0.at`."""
@@ -89,8 +92,10 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def open_scenario(source: Source) -> Draft:
+def open_scenario(source: Source | Draft) -> Draft:
     """From a dict, the path of a TOML file, or the name of a bundled scenario."""
+    if isinstance(source, Draft):
+        return replace(source, data=copy.deepcopy(source.data), overridden={*source.overridden})
     if isinstance(source, Mapping):
         data, graph = dict(source), None
         network = data.get("network")

@@ -18,6 +18,7 @@ from gridmote.reporting.record import (
     verdict,
 )
 from gridmote.result import Result
+from gridmote.runtime.hosting import Hosting
 
 _MOST_WAITING = 8
 
@@ -25,7 +26,7 @@ _MOST_WAITING = 8
 def show_summary(result: Result, console: Console) -> None:
     data = result.to_dict()
     console.print(_text(verdict(data)), style="bold green" if result.passed else "bold red")
-    for line in setting(data):
+    for line in (*setting(data), *_hosting(result.hosting)):
         console.print(_text(line), style="dim")
     sections = {
         "Checks": _checks(result),
@@ -50,6 +51,15 @@ def show_summary(result: Result, console: Console) -> None:
             console.print(_text(f"see {result.folder / page}"), soft_wrap=True)
     if result.folder:
         console.print(_text(f"replay it with: gridmote replay {result.folder}"), soft_wrap=True)
+
+
+def _hosting(hosting: Hosting) -> Iterable[str]:
+    if hosting.resumed_at_s is not None:
+        yield f"resumed from a checkpoint at {number(hosting.resumed_at_s)} s"
+    if hosting.recoveries:
+        yield f"recoveries from the loss of a Ray worker or node: {hosting.recoveries}"
+    if hosting.gathered_at_s is not None:
+        yield f"gathered into one process at {number(hosting.gathered_at_s)} s, which was faster"
 
 
 def show_table(title: str, rows: list[list[str]], console: Console) -> None:

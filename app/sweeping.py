@@ -128,8 +128,7 @@ def _fingerprint(base: Job, settings: list[Row]) -> tuple[int, str]:
             digest.update(b"unsound")
             continue
         seeds.append(setup.study.seed)
-        resolved = setup.with_inputs_as(lambda _, content: hashlib.blake2b(content).hexdigest())
-        digest.update(json.dumps(resolved).encode() + b"".join(setup.plugins.values()))
+        digest.update(setup.fingerprint.encode())
     if not seeds:
         raise errors[0]
     return seeds[0], digest.hexdigest()

@@ -5,16 +5,18 @@ Whatever the coordinator decides, it decides between windows from totals over al
 decision depends on how the agents are divided.
 """
 
+import heapq
 import math
 import operator
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any, Literal
 
 from gridmote.runtime.failure import AgentError
 from gridmote.runtime.faults import Fault
+from gridmote.runtime.hosting import Hosting
 from gridmote.runtime.ledger import Books, Reading
 from gridmote.runtime.messages import encode, plain
 from gridmote.runtime.plant import Action, Plant
@@ -30,11 +32,14 @@ Progress = Callable[[float, int], None]  # is told the virtual seconds and the e
 _EVENTS_IN_A_SLICE = 50_000  # of the trace; bounds the memory of writer and reader
 _CROWD = 100  # links that an agent who moves is reckoned to have, for the backlog's limit
 _when_and_who = operator.itemgetter(0, 1)
+_GIVEN = ("_between", "_host", "_plant", "_progress", "_rules", "_trace", "_watch")
 _ROW_SPACING = 0.02  # of the time so far, at least: a long run's timeline stays short
 
 
 class Host(typing.Protocol):
     """The shards, wherever they live."""
+
+    hosting: Hosting
 
     def advance(self, until: int) -> Sequence[Status]:
         """Run each shard that has work before `until`. Returns the latest status of all.
@@ -44,6 +49,9 @@ class Host(typing.Protocol):
 
     def ask(self, method: str, *arguments: Any) -> list[Any]:
         """Call a method of every shard, after handing each the batches that are due to it."""
+
+    def save(self) -> list[bytes]:
+        """Each shard as it is now, between two windows."""
 
 
 @dataclass
@@ -87,6 +95,7 @@ class Coordinator:
         plant: Plant | None = None,
         trace: TraceWriter | None = None,
         progress: Progress | None = None,
+        between: Callable[["Coordinator", Host], None] | None = None,
     ) -> None:
         """Every `interval` seconds in which something happened, `watch` may end the run."""
         self._rules = rules = world.rules
@@ -95,9 +104,11 @@ class Coordinator:
         self._plant, self._plant_due = plant, 0
         self._trace = trace
         self._progress = progress
+        self._between = between
+        self._look_at: int | None = None  # the end of an interval in which something happened
         self._interval = to_ticks(interval)
         self._time_limit = to_ticks(rules.limits.time)
-        links = sum(len(member.wires) for member in world.members)
+        links = world.wires
         if rules.mobility:
             links = _CROWD * len(rules.ids)
         self._backlog_limit = rules.limits.backlog or 1_000_000 + 8 * (links + len(rules.ids))
@@ -121,8 +132,16 @@ class Coordinator:
     def _latest(self, times: list[int]) -> int:
         return max((time for time in times if time <= self._time_limit), default=0)
 
-    def run(self) -> History:
-        self._step_plant(0, ())
+    def snapshot(self) -> dict[str, Any]:
+        """All that it has learnt, for `between` to save."""
+        return {name: value for name, value in vars(self).items() if name not in _GIVEN}
+
+    def run(self, snapshot: dict[str, Any] | None = None) -> History:
+        if snapshot:
+            vars(self).update(snapshot)
+            self._host.hosting.resumed_at_s = to_seconds(self._next_time)
+        else:
+            self._step_plant(0, ())
         try:
             ending, reason, end = self._run_windows()
         except AgentError:
@@ -144,7 +163,7 @@ class Coordinator:
 
     def _run_windows(self) -> tuple[Ending | Literal["quiet"], str, int]:
         latency, interval = to_ticks(self._rules.links.latency), self._interval
-        look_at = None  # the end of an interval in which something happened
+        look_at = self._look_at
         while True:
             now = self._next_time
             quiet_at = max(self._busy_until, self._last_change) + self._linger
@@ -159,7 +178,7 @@ class Coordinator:
             if now > self._time_limit:
                 return "limit", "limits.time", self._time_limit
 
-            look_at = (now // interval + 1) * interval
+            look_at = self._look_at = (now // interval + 1) * interval
             # Background work must not run past the instant at which the run may turn out quiet.
             last = min(max(quiet_at, now), self._time_limit)
             until = min((now // latency + 1) * latency, look_at, last + 1)
@@ -169,6 +188,8 @@ class Coordinator:
             if self._backlog > self._backlog_limit:
                 storm = f"over {self._backlog_limit:,} events were waiting, as in a message storm"
                 return "limit", f"limits.backlog: {storm}", until - 1
+            if self._between:
+                self._between(self, self._host)
 
     def _advance(self, until: int) -> None:
         statuses = self._host.advance(until)
@@ -182,14 +203,18 @@ class Coordinator:
             self._handled += status.handled
             filed += status.filed
             if self._watch:
-                for (index, name), value in status.notes.items():
-                    view.notes.setdefault(name, {})[ids[index]] = value
                 for item in status.news:
                     if type(item) is Leg:
                         view.goals[ids[item.agent]] = item.goal
                 for index, up in status.switched.items():
                     (view.down.discard if up else view.down.add)(ids[index])
                     self._calm_at = max(self._calm_at, until + self._grace)  # a battery, perhaps
+        if self._watch:
+            notes: Iterable[Any] = statuses[0].notes.items()
+            if len(statuses) > 1:  # in the order of the agents, as one shard has them
+                notes = heapq.merge(*(s.notes.items() for s in statuses), key=lambda n: n[0][0])
+            for (index, name), value in notes:
+                view.notes.setdefault(name, {})[ids[index]] = value
         self._backlog = filed - self._handled
         self._step_plant(until, statuses)
         if self._handled - self._sliced >= _EVENTS_IN_A_SLICE:
@@ -236,7 +261,7 @@ class Coordinator:
     def _write_slice(self) -> None:
         self._sliced = self._handled
         if self._trace:
-            self._trace.add(self._host.ask("trace_block"))
+            self._trace.add([block for own in self._host.ask("trace_blocks") for block in own])
 
     def _close_trace(self) -> None:
         self._write_slice()

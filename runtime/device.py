@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from hashlib import blake2b
+from heapq import heappush
 from random import Random
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from gridmote.runtime import trace
-from gridmote.runtime.calendar import TIMER
+from gridmote.runtime.calendar import TIMER, Event
 from gridmote.runtime.energy import Price
 from gridmote.runtime.ledger import Account, Drop, Tallies, Travel
 from gridmote.runtime.lifecycle import Life
@@ -29,6 +30,7 @@ class Device(Node):
         "_bit_noise",
         "_position",
         "_random",
+        "frail",
         "heard",
         "id",
         "index",
@@ -50,7 +52,7 @@ class Device(Node):
         self.shard = shard
         self.index = member.number
         self.id = ids[member.number]
-        self.neighbours = MappingProxyType({ids[wire.target]: wire.weight for wire in member.wires})
+        self.neighbours = MappingProxyType({ids[wire[0]]: wire[1] for wire in member.wires})
         self.links = links
         self.up = True
         self.serial = 0  # of the latest transmission
@@ -64,6 +66,13 @@ class Device(Node):
         self.protocol = member.protocol
         self.life = Life(self)
         self.on_battery = self.life.supply.capacity < math.inf
+        self.frail = self.on_battery or shard.medium is not None  # each copy needs a closer look
+
+    def move_to(self, shard: "Shard") -> None:
+        """Live on in a shard that holds all the agents."""
+        self.shard = shard
+        for link in self.links.values():
+            link.calendar = shard.calendar
 
     # What an agent can sense.
 
@@ -125,11 +134,44 @@ class Device(Node):
     # The radio.
 
     def send(self, to: str, message: Message) -> None:
-        link = self.links.get(to)
+        """For the usual case this is `_transmit` with one link, written out since it is so hot."""
+        link, shard = self.links.get(to), self.shard
         if link is None:
             self._address(self.id, to, (to,), message)
-        else:
+            return
+        if self.frail or link.faults:
             self._transmit(self.id, to, (link,), link.price, message)
+            return
+        if message is shard.last_message and shard.encoding:
+            kind, payload, size = shard.encoding
+        else:
+            kind, payload = KINDS.get(type(message)) or kind_of(message), encode(message)
+            size = len(payload) + shard.header
+            if kind.immutable:
+                shard.last_message, shard.encoding = message, (kind, payload, size)
+        tally, (for_message, for_byte) = self.tallies[kind.name], link.price
+        tally.transmit += for_message + for_byte * size
+        tally.sent += 1
+        tally.bytes += size
+        tally.copies += 1
+        serial = self.serial = self.serial + 1
+        left: int | None = shard.now
+        if shard.trace_messages:
+            shard.records.append(
+                (left, self.index, trace.SEND, to, serial, kind.code, payload, self.id)
+            )
+        if link.channel is not None:
+            left = link.channel.carry(shard.now, size)
+        if left is None:
+            self.drop(self.index, serial, kind, to, "link")
+            return
+        arrival = left + shard.latency
+        link.calendar[arrival // shard.latency].append(
+            (link.target, arrival, self.index, serial, kind, payload, self.id)
+        )
+        shard.filed += 1
+        if arrival > shard.busy_until and not kind.background:
+            shard.busy_until = arrival
 
     def broadcast(self, message: Message, to: Iterable[str] | None = None) -> None:
         if isinstance(to, str):
@@ -160,7 +202,7 @@ class Device(Node):
                 links.append(self.links[hearer])
             else:
                 strangers.append(hearer)
-        price = max([link.price for link in links]) if links else self.shard.price(0.0)
+        price = max([link.price for link in links]) if links else self.shard.wiring.price(0.0)
         return links, price, strangers
 
     def _transmit(
@@ -182,22 +224,23 @@ class Device(Node):
         serial = self.serial = self.serial + 1
         if shard.trace_messages:
             shard.records.append(
-                (shard.now, self.index, trace.SEND, to, serial, kind, payload, sender)
+                (shard.now, self.index, trace.SEND, to, serial, kind.code, payload, sender)
             )
         if shard.medium is not None:
             airing = Airing(shard.now // shard.latency, self.id, kind.name if kind.signal else None)
             shard.medium.add(airing)
             shard.news.append(airing)
         arrivals: Iterable[int]
+        on_time = (shard.now + shard.latency,)
         for link in links:
             tally.copies += 1
             if link.channel is None and not link.faults:
-                arrivals = shard.after_latency
+                arrivals = on_time
             else:
                 arrivals = self._travel(link, kind, size)
             for arrival in arrivals:
-                link.calendar[arrival].append(
-                    (link.target, self.index, serial, kind, payload, sender)
+                link.calendar[arrival // shard.latency].append(
+                    (link.target, arrival, self.index, serial, kind, payload, sender)
                 )
                 shard.filed += 1
                 if arrival > shard.busy_until and not kind.background:
@@ -230,8 +273,22 @@ class Device(Node):
                     self.drop(self.index, self.serial, kind, to, fault.entry.kind)
         return arrivals
 
-    def spoilt(self, medium: Medium, sender: str, kind: Kind, size: int) -> str | None:
-        """Why a copy that arrives now over the shared medium cannot be read, if it cannot."""
+    def admit(self, event: Event, cost: float) -> bool:
+        """Whether a copy can be received, by an agent that is down or `frail`."""
+        _, _, origin, serial, kind, payload, _ = event
+        shard = self.shard
+        cause = None if self.up else "down"
+        if cause is None and shard.medium is not None:
+            size = len(payload) + shard.header
+            cause = self._spoilt(shard.medium, shard.rules.ids[origin], kind, size)
+        if cause is None and self.on_battery and (paid := self.life.pay(cost)) is not None:
+            self.tallies[kind.name].receive += paid
+            cause = "down"
+        if cause is not None:
+            self.drop(origin, serial, kind, self.id, cause)
+        return cause is None
+
+    def _spoilt(self, medium: Medium, sender: str, kind: Kind, size: int) -> str | None:
         shard = self.shard
         slot = shard.now // shard.latency - 1
         if not kind.signal and medium.collided(slot, sender, self.id, self.links):
@@ -246,7 +303,7 @@ class Device(Node):
         shard = self.shard
         shard.drops[Drop(sender, kind.name, cause)] += 1
         if shard.trace_messages:
-            self.record(trace.DROP, sender, serial, kind, to, cause)
+            self.record(trace.DROP, sender, serial, kind.code, to, cause)
 
     # Timers.
 
@@ -286,7 +343,11 @@ class Device(Node):
         shard = self.shard
         shard.filed += 1
         number = shard.filed  # orders this agent's own events as they were filed
-        shard.calendar[time].append((self.index, origin, number, None, action, (number, detail)))
+        event = (self.index, time, origin, number, None, action, (number, detail))
+        if time < shard.until:
+            heappush(shard.soon, event)
+        else:
+            shard.calendar[time // shard.latency].append(event)
         return number
 
     # Accounts.

@@ -88,7 +88,10 @@ def plain(value: Any) -> Any:
 class Kind:
     """A message type within its envelopes: what the header tells a receiver."""
 
-    __slots__ = ("background", "decode", "decode_long", "mark", "name", "noise", "signal", "types")
+    __slots__ = (
+        *("background", "code", "decode", "decode_long", "immutable", "layout", "mark", "name"),
+        *("noise", "signal", "types"),
+    )
 
     def __init__(self, types: tuple[type[Message], ...]) -> None:
         self.types = types  # outermost first
@@ -103,7 +106,10 @@ class Kind:
             nested = envelope[nested]  # type: ignore[index]
         self.decode = msgspec.msgpack.Decoder(nested).decode
         self.decode_long: Callable[[bytes], Any] = self.decode
-        if _is_immutable(msgspec.inspect.type_info(nested)):
+        self.layout = self.name, [(cls.__name__, cls.__struct_fields__) for cls in types]
+        self.code = zlib.crc32(ascii(self.layout).encode())  # stands for the layout in the trace
+        self.immutable = _is_immutable(msgspec.inspect.type_info(nested))
+        if self.immutable:
             self.decode_long = functools.lru_cache(maxsize=4096)(self.decode)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -133,16 +139,18 @@ KINDS: dict[object, Kind] = {}  # by class for a bare message, and always by the
 
 
 def kind_of(message: Message) -> Kind:
+    if isinstance(message, Envelope) and (kind := KINDS.get((type(message), type(message.body)))):
+        return kind
     types: list[type[Message]] = [type(message)]
     while isinstance(message, Envelope):
         message = message.body
         types.append(type(message))
     if not isinstance(message, Message):
         raise TypeError(f"only a gridmote.Message can be sent, not {message!r}")
-    return _kind(tuple(types))
+    return kind_with(tuple(types))
 
 
-def _kind(types: tuple[type[Message], ...]) -> Kind:
+def kind_with(types: tuple[type[Message], ...]) -> Kind:
     kind = KINDS.get(types)
     if kind is None:
         kind = KINDS[types] = Kind(types)
@@ -155,4 +163,4 @@ def _kind_at(*addresses: str) -> Kind:
     for address in addresses:
         if address not in TYPES:
             importlib.import_module(address.partition(":")[0])
-    return _kind(tuple(TYPES[address] for address in addresses))
+    return kind_with(tuple(TYPES[address] for address in addresses))

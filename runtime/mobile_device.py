@@ -79,6 +79,12 @@ class MobileDevice(Device):
         self.record(trace.MOVE, start, leg.end, origin, goal)
         return to_seconds(leg.end - shard.now)
 
+    def move_to(self, shard: "Shard") -> None:
+        assert shard.space
+        self.shard, self._space = shard, shard.space
+        for link in self._met.values():
+            link.calendar = shard.calendar
+
     def travel(self, now: int) -> Travel:
         return Travel(self._space.place(self.index, now), self._distance, self._moves)
 
@@ -109,8 +115,8 @@ class MobileDevice(Device):
             for link, (_, distance) in zip(links, near, strict=True):
                 assert link.channel
                 link.channel.set_length(shard.rules.links, distance)
-        return links, shard.price(reach), strangers
+        return links, shard.wiring.price(reach), strangers
 
     def _meet(self, other: int) -> Link:
-        link = self._met[other] = self.shard.link(self.id, other, 0.0)
+        link = self._met[other] = self.shard.wiring.link(self.id, other, 0.0)
         return link

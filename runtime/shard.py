@@ -5,31 +5,27 @@ message takes at least one latency, so nothing can arrive from another shard for
 """
 
 import copy
-import reprlib
 import struct
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from hashlib import blake2b
+from heapq import heappop
 from typing import Any, NamedTuple
 
-import msgspec
-
 from gridmote.runtime import trace
-from gridmote.runtime.calendar import TIMER, Batch, Calendar, Event
+from gridmote.runtime.calendar import Batch, Calendar, Event
 from gridmote.runtime.device import Device
-from gridmote.runtime.energy import Price
 from gridmote.runtime.failure import AgentError, own_stack
 from gridmote.runtime.faults import LinkFault
 from gridmote.runtime.injection import Aimed
-from gridmote.runtime.layer import Alarm
 from gridmote.runtime.ledger import Books, Drop, Reading
-from gridmote.runtime.links import Channel, Link
 from gridmote.runtime.medium import Airing, Medium
-from gridmote.runtime.messages import encode, unwrap
+from gridmote.runtime.messages import Kind, Message, encode
+from gridmote.runtime.mishaps import describe
 from gridmote.runtime.mobile_device import MobileDevice
 from gridmote.runtime.space import Leg, Space
-from gridmote.runtime.streams import Stream
 from gridmote.runtime.ticks import to_seconds, to_ticks
+from gridmote.runtime.wiring import Wiring
 from gridmote.runtime.world import Member, Rules
 
 News = Leg | Airing  # what happens in one shard, and all must know of
@@ -37,6 +33,7 @@ News = Leg | Airing  # what happens in one shard, and all must know of
 _pack_delivery = struct.Struct("<qIII").pack  # time, sender, type, length
 _LONG = 64  # bytes, from which it pays to decode a broadcast once for all its hearers
 _FOLD_AT = 256  # bytes of deliveries that an agent keeps before they are folded into a hash
+_RECORDS_IN_A_BLOCK = 4096  # they are packed while they are still in the processor's cache
 
 
 class Status(NamedTuple):
@@ -47,7 +44,6 @@ class Status(NamedTuple):
     timers: int  # that are set and keep the run going
     filed: int
     handled: int
-    posted: dict[int, int]  # for each shard that is sent a batch: its earliest time
     notes: dict[tuple[int, str], Any]
     switched: dict[int, bool]  # agents that went down (False) or came up (True)
     news: list[News]
@@ -55,23 +51,30 @@ class Status(NamedTuple):
 
 
 class Shard:
-    def __init__(
-        self, rules: Rules, members: list[Member], remote: dict[int, int] | None = None
-    ) -> None:
-        """`remote` gives the shard of each agent within reach that lives elsewhere."""
+    # With this many attributes, only slots keep each look-up as quick as it can be.
+    __slots__ = (
+        *("_blocks", "_devices", "_injections", "actions", "busy_until", "calendar", "drops"),
+        *("encoding", "filed", "handled", "header", "idle_power", "last_message", "latency"),
+        *("mains", "medium", "news", "notes", "now", "numbers", "on_agents", "receive_price"),
+        *("records", "rules", "sensed", "soon", "space", "switched", "time_limit", "timers"),
+        *("trace_messages", "trace_notes", "until", "wiring"),
+    )
+
+    def __init__(self, rules: Rules, homes: Sequence[int] = (), number: int = 0) -> None:
+        """`homes` gives the shard of each agent, if there are several."""
         self.rules = rules
-        self.now = 0
-        self.calendar = Calendar()
-        self.after_latency: tuple[int] = (0,)
-        self.busy_until = self.timers = self.filed = self.handled = 0
+        self.now = self.until = self.busy_until = self.timers = self.filed = self.handled = 0
+        self.soon: list[Event] = []  # a heap of what the agent in hand has filed for this window
         self.notes: dict[tuple[int, str], Any] = {}
         self.switched: dict[int, bool] = {}
         self.news: list[News] = []
-        self.medium = Medium() if rules.shared_medium else None
         self.actions: list[tuple[int, int, str, Any]] = []
         self.sensed: dict[str, Any] = {}
         self.drops: Counter[Drop] = Counter()
         self.records: list[trace.Record] = []
+        self._blocks: list[bytes] = []
+        self.last_message: Message | None = None  # the same one often goes to many neighbours
+        self.encoding: tuple[Kind, bytes, int] | None = None
 
         # Copies of the rules that are read for every message or agent.
         self.header = rules.links.header
@@ -81,134 +84,138 @@ class Shard:
         self.trace_messages = rules.trace == "full"
         self.idle_power = rules.energy.idle_power()
         self.mains = frozenset(rules.energy.mains)
-        self._flat_price = rules.energy.transmit_price(0.0, rules.links)
         for_message, for_byte = rules.energy.receive_price(rules.links)
-        self._receive_price = for_message + for_byte * self.header, for_byte
+        self.receive_price = for_message + for_byte * self.header, for_byte
 
         self._injections = [copy.copy(aimed) for aimed in rules.injections]
-        self._on_links = [a for a in self._injections if isinstance(a.entry, LinkFault)]
+        on_links = [a for a in self._injections if isinstance(a.entry, LinkFault)]
         self.on_agents = [a for a in self._injections if not isinstance(a.entry, LinkFault)]
-
-        self._remote = remote or {}
-        self._outboxes = {shard: Calendar() for shard in sorted(set(self._remote.values()))}
+        self.calendar = Calendar(self.latency)
+        self.wiring = Wiring(rules, on_links, self.calendar, homes, number)
+        self.medium = Medium() if rules.shared_medium else None
+        self.space = rules.mobility and Space(rules.mobility, rules.places)
+        self.numbers = {agent: n for n, agent in enumerate(rules.ids)} if self.space else {}
         self._devices: dict[int, Device] = {}
-        self._space = space = rules.mobility and Space(rules.mobility, rules.places)
-        self.numbers = {agent: number for number, agent in enumerate(rules.ids)} if space else {}
+
+    def add(self, members: Iterable[Member]) -> None:
         for member in members:
-            if rules.mobility and space:
-                self._devices[member.number] = MobileDevice(self, member, rules.mobility, space)
+            if self.rules.mobility and self.space:
+                device: Device = MobileDevice(self, member, self.rules.mobility, self.space)
             else:
-                self._devices[member.number] = Device(self, member, self._links_of(member))
+                device = Device(self, member, self.wiring.links_of(member))
+            self._devices[member.number] = device
 
-    def _links_of(self, member: Member) -> dict[str, Link]:
-        ids = self.rules.ids
-        source = ids[member.number]
-        links = {}
-        for to, _, length, bit_error in member.wires:
-            link = links[ids[to]] = self.link(source, to, length)
-            link.bit_error = bit_error
-        return links
-
-    def link(self, source: str, to: int, length: float) -> Link:
-        seed, links, target = self.rules.seed, self.rules.links, self.rules.ids[to]
-        home = self._remote.get(to)
-        link = Link(to, self.price(length), self.calendar if home is None else self._outboxes[home])
-        if links.jitter or links.bandwidth or links.loss or links.half_loss_distance:
-            link.channel = Channel(links, length, Stream(seed, "link", source, target))
-        for fault in self._on_links:
-            if fault.entry.covers(fault.targets, source, target):
-                link.faults += ((fault, Stream(seed, fault.label, source, target)),)
-        return link
-
-    def price(self, length: float) -> Price:
-        energy = self.rules.energy
-        if energy.by_distance:
-            return energy.transmit_price(length, self.rules.links)
-        return self._flat_price
+    def absorb(self, others: Iterable["Shard"]) -> None:
+        """Take in all the other shards of a run, between two windows, with nothing in the post."""
+        for other in others:
+            self._devices |= other._devices
+            self._injections += other._injections  # whose hits their agents go on counting
+            self._blocks += other.trace_blocks()
+            self.calendar.add(other.calendar)
+            self.drops += other.drops
+            self.busy_until = max(self.busy_until, other.busy_until)
+            self.timers += other.timers
+            self.filed += other.filed
+            self.handled += other.handled
+        self.wiring.close_outboxes()
+        for device in self._devices.values():
+            device.move_to(self)
 
     def is_inside(self, fault: Aimed, agent: int) -> bool:
-        assert self._space
-        return bool(fault.entry.contains(self._space.place(agent, self.now)))
+        assert self.space
+        return bool(fault.entry.contains(self.space.place(agent, self.now)))
 
     def keep_busy(self, time: int) -> None:
-        self.busy_until = max(self.busy_until, time)
+        if time > self.busy_until:
+            self.busy_until = time
 
-    def advance(self, until: int) -> tuple[Status, dict[int, Batch]]:
-        """Handle every event before `until`. Also returns what is now due to other shards."""
-        calendar = self.calendar
-        while (now := calendar.next_time()) < until:
-            self.now = now
-            self.after_latency = (now + self.latency,)
-            self._handle(calendar.pop_next())
-        posted = {shard: box.next_time() for shard, box in self._outboxes.items() if box}
+    def advance(self, until: int) -> Status:
+        """Handle every event before `until`, which is at most the end of the first one's window."""
+        if self.space:
+            self.space.past = self.until
+        self.until = until
+        self._handle(self.calendar.take(until))
         status = Status(
-            calendar.next_time(),
+            self.calendar.next_time(),
             self.busy_until,
             self.timers,
             self.filed,
             self.handled,
-            posted,
             self.notes,
             self.switched,
             self.news,
             self.actions,
         )
         self.notes, self.switched, self.news, self.actions = {}, {}, [], []
-        return status, {shard: self._outboxes[shard].take_all() for shard in posted}
+        return status
 
     def file(self, batches: Sequence[Batch], news: Sequence[News]) -> None:
         """Take in the messages and the news of other shards."""
         for item in news:
-            physics: Any = self._space if type(item) is Leg else self.medium
+            physics: Any = self.space if type(item) is Leg else self.medium
             physics.add(item)
         for batch in batches:
-            for time, events in batch.items():
-                self.calendar[time] += events
+            self.calendar.add(batch)
 
     def _handle(self, events: list[Event]) -> None:
         """The hot loop. It is written in one piece because calls are a large part of its cost."""
-        now, devices, ids = self.now, self._devices, self.rules.ids
-        medium = self.medium
-        for_message, for_byte = self._receive_price
+        devices, ids, soon, records = self._devices, self.rules.ids, self.soon, self.records
+        for_message, for_byte = self.receive_price
+        traced, in_hand, counting = self.trace_messages, -1, None
         self.handled += len(events)
-        try:
-            for index, origin, serial, kind, content, detail in events:
-                device = devices[index]
+        for event in events:
+            if soon and soon[0] < event:
+                self._catch_up(event)
+            index, now, origin, serial, kind, content, detail = event
+            self.now = now
+            if index != in_hand:
+                in_hand, counting, device = index, None, devices[index]
+                heard = device.heard
+                if len(records) >= _RECORDS_IN_A_BLOCK:
+                    self._pack_records()
+            try:
                 if kind is None:
                     content(device, detail)
                     continue
-                if not device.up:
-                    device.drop(origin, serial, kind, device.id, "down")
-                    continue
                 size = len(content)
-                if medium and (why := device.spoilt(medium, ids[origin], kind, size + self.header)):
-                    device.drop(origin, serial, kind, device.id, why)
-                    continue
-                tally = device.tallies[kind.name]
                 cost = for_message + for_byte * size
-                if device.on_battery and (paid := device.life.pay(cost)) is not None:
-                    tally.receive += paid
-                    device.drop(origin, serial, kind, device.id, "down")
+                if (device.frail or not device.up) and not device.admit(event, cost):
                     continue
+                if kind is not counting:
+                    counting, tally = kind, device.tallies[kind.name]
                 tally.receive += cost
                 tally.received += 1
-                heard = device.heard
                 heard += _pack_delivery(now, origin, kind.mark, size)
                 heard += content
                 if detail != ids[origin]:
                     heard += encode(detail)  # a forged name
                 if len(heard) > _FOLD_AT:
                     heard[:] = blake2b(heard, digest_size=16).digest()
-                if self.trace_messages:
-                    self.records.append(
-                        (now, index, trace.DELIVER, origin, serial, kind, content, detail)
+                if traced:
+                    records.append(
+                        (now, index, trace.DELIVER, origin, serial, kind.code, content, detail)
                     )
                 if not kind.noise:
-                    message = kind.decode(content) if size < _LONG else kind.decode_long(content)
-                    device.protocol.on_message(device, detail, message)
-        except (Exception, SystemExit) as error:
-            event = _describe(origin, kind, content, detail)
-            raise AgentError(ids[index], to_seconds(now), event, own_stack(error)) from error
+                    decode = kind.decode if size < _LONG else kind.decode_long
+                    device.protocol.on_message(device, detail, decode(content))
+            except (Exception, SystemExit) as error:
+                raise self._failure(event, error) from error
+        if soon:
+            self._catch_up(None)
+
+    def _catch_up(self, before: Event | None) -> None:
+        soon = self.soon
+        while soon and (before is None or soon[0] < before):
+            event = index, self.now, *_, action, detail = heappop(soon)
+            self.handled += 1
+            try:
+                action(self._devices[index], detail)
+            except (Exception, SystemExit) as error:
+                raise self._failure(event, error) from error
+
+    def _failure(self, event: Event, error: BaseException) -> AgentError:
+        agent, time = self.rules.ids[event[0]], to_seconds(event[1])
+        return AgentError(agent, time, describe(event), own_stack(error))
 
     def sense(self, readings: dict[str, Any]) -> None:
         self.sensed |= readings
@@ -228,9 +235,19 @@ class Shard:
             energy=[device.energy(now) for device in devices],
         )
 
-    def trace_block(self) -> bytes:
-        records, self.records = self.records, []
-        return trace.pack_block(records)
+    def _pack_records(self) -> None:
+        if self.records:
+            self._blocks.append(trace.pack_block(self.records))
+            self.records.clear()
+
+    def trace_blocks(self) -> list[bytes]:
+        self._pack_records()
+        blocks, self._blocks = self._blocks, []
+        return blocks
+
+    def __getstate__(self) -> object:
+        self._pack_records()  # another process may not know the types that they name
+        return super().__getstate__()
 
     def books(self, now: int) -> Books:
         accounts = []
@@ -242,21 +259,9 @@ class Shard:
                 raise AgentError(device.id, to_seconds(now), "in its report", stack) from error
         # Counted from the calendar, not from the tallies, so that each checks the other.
         in_flight = Counter(
-            event[3].name for bucket in self.calendar.values() for event in bucket if event[3]
+            event[4].name for bucket in self.calendar.values() for event in bucket if event[4]
         )
-        hits = Counter({aimed.label: aimed.hits for aimed in self._injections})
+        hits: Counter[str] = Counter()
+        for aimed in self._injections:
+            hits[aimed.label] += aimed.hits
         return Books(accounts, self.drops, in_flight, hits)
-
-
-def _describe(origin: int, kind: Any, content: Any, detail: Any) -> str:
-    if kind is not None:
-        try:
-            text = repr(unwrap(kind.decode(content)))
-        except msgspec.ValidationError:
-            fields = reprlib.repr(msgspec.msgpack.decode(content))
-            return f"on a {kind.name} from {detail!r} whose fields {fields} do not fit their types"
-        return f"on {text if len(text) < 300 else text[:300] + '...'} from {detail!r}"
-    if origin == TIMER:
-        tag = detail[1]
-        return f"on timer {(tag.tag if type(tag) is Alarm else tag)!r}"
-    return "on start"

@@ -38,6 +38,7 @@ class Leg(NamedTuple):
 
 class Space:
     def __init__(self, mobility: Mobility, places: list[Point]) -> None:
+        self.past = 0  # no place is asked for before this time
         self._reach = mobility.radio_range
         self._side = mobility.radio_range / 2
         self.goals = list(places)  # where each agent is, or will next come to rest
@@ -53,21 +54,22 @@ class Space:
         self._file(leg.agent)
 
     def place(self, agent: int, now: int) -> Point:
-        """`now` must never go back."""
         legs = self._legs.get(agent)
         if legs is None:
             return self.goals[agent]
-        while legs and legs[0].end <= now:
+        while legs and legs[0].end <= self.past:
             del legs[0]
         if not legs:
             del self._legs[agent]
             self._file(agent)
-            return self.goals[agent]
-        _, start, end, origin, goal = legs[0]
-        if now <= start:
-            return origin
-        share = (now - start) / (end - start)
-        return origin[0] + share * (goal[0] - origin[0]), origin[1] + share * (goal[1] - origin[1])
+        for _, start, end, origin, goal in legs:
+            if now <= start:
+                return origin
+            if now < end:
+                share = (now - start) / (end - start)
+                x, y = origin
+                return x + share * (goal[0] - x), y + share * (goal[1] - y)
+        return self.goals[agent]
 
     def in_range(self, agent: int, now: int) -> list[tuple[int, float]]:
         """The others that an agent's radio reaches, in order, each with its distance."""

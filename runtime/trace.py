@@ -1,13 +1,12 @@
 """The trace: written in blocks by the shards, and read back as one ordered stream.
 
-The file is a sequence of msgpack values: a header, then slices, then nil. A slice is an array
-with one zlib-compressed block from each shard, all for the same stretch of time. A block is
-`[layouts, records]`. Records are in the order of (time, agent), so merging the blocks of a slice
-gives the same stream for every placement.
+The file is a sequence of msgpack values: a header, then slices, then nil. A slice is an array of
+Zstandard frames, which together cover one stretch of time. Each holds a block `[layouts, records]`,
+whose layouts give the name and the fields for the code of each kind of message. An agent's records
+are in order, so sorting by (time, agent) gives the same stream for every placement.
 """
 
 import heapq
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import itemgetter
@@ -15,12 +14,15 @@ from typing import Any, BinaryIO
 
 import msgpack
 import msgspec
+import zstandard
+from zstandard import ZstdError
 
-from gridmote.runtime.messages import Kind
+from gridmote.runtime.messages import KINDS
 from gridmote.runtime.ticks import to_seconds
 
 FORMAT = 1
 LARGEST_BLOCK = 2**31 - 1
+_LEVEL = -1  # quick
 
 # A record is (time, agent, what, ...). The rest is, for each `what`:
 SEND = 0  # addressee or None, serial, kind, payload, claimed sender
@@ -38,21 +40,23 @@ class DamagedTrace(Exception):
 
 
 def pack_block(records: list[Record]) -> bytes:
-    numbers: dict[Kind, int] = {}
-    body = msgspec.msgpack.encode(
-        records, enc_hook=lambda kind: numbers.setdefault(kind, len(numbers))
-    )
-    layouts = [
-        (kind.name, [(cls.__name__, cls.__struct_fields__) for cls in kind.types])
-        for kind in numbers
-    ]
-    return zlib.compress(msgspec.msgpack.encode((layouts, msgspec.Raw(body))), 1)
+    layouts = {kind.code: kind.layout for kind in KINDS.values()}
+    return zstandard.compress(msgspec.msgpack.encode((layouts, records)), _LEVEL)
+
+
+def _unpack_block(packed: bytes) -> Any:
+    if not 0 <= zstandard.frame_content_size(packed) <= LARGEST_BLOCK:
+        raise ValueError("a block has no size, or is too large")
+    block = msgspec.msgpack.decode(zstandard.decompress(packed))
+    block[1].sort(key=itemgetter(0, 1))
+    return block
 
 
 class TraceWriter:
     def __init__(self, file: BinaryIO, ids: list[str], header_bytes: int) -> None:
         self._file = file
-        self._write({"format": FORMAT, "agents": ids, "header": header_bytes})
+        if not file.tell():  # else it goes on from a checkpoint
+            self._write({"format": FORMAT, "agents": ids, "header": header_bytes})
 
     def add(self, blocks: list[bytes]) -> None:
         self._write(blocks)
@@ -81,8 +85,7 @@ class TraceReader:
         """The raw blocks, `[layouts, records]`, of each slice. Far quicker than the events."""
         with _noticing_damage():
             while (blocks := self._values.unpack()) is not None:
-                unzipped = (zlib.decompressobj().decompress(b, LARGEST_BLOCK) for b in blocks)
-                yield [msgspec.msgpack.decode(block) for block in unzipped]
+                yield list(map(_unpack_block, blocks))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         with _noticing_damage():
@@ -98,7 +101,7 @@ def _noticing_damage() -> Iterator[None]:
         yield
     except msgpack.OutOfData:
         raise DamagedTrace("ends early: the run was interrupted, or the file cut short") from None
-    except (ValueError, TypeError, LookupError, zlib.error, msgpack.UnpackException) as error:
+    except (ValueError, TypeError, LookupError, ZstdError, msgpack.UnpackException) as error:
         raise DamagedTrace(f"is damaged ({error})") from None
 
 

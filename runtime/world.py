@@ -1,5 +1,6 @@
 """Everything that the runtime needs to know about a run before it starts."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
@@ -23,13 +24,8 @@ class Limits(Settings):
     backlog: Annotated[int, Field(ge=1)] | None = None
 
 
-class Wire(NamedTuple):
-    """A link as one of its ends sees it."""
-
-    target: int
-    weight: float
-    length: float
-    bit_error: float = 0.0
+Wire = tuple[int, float, float, float]
+"""A link as one of its ends sees it: the other end, the weight, the length, the bit error rate."""
 
 
 class Member(NamedTuple):
@@ -60,4 +56,16 @@ class Rules:
 @dataclass(frozen=True)
 class World:
     rules: Rules
-    members: list[Member]
+    members: Iterator[list[Member]]  # in order, and made as they are asked for
+    wires: int
+    places: Callable[[], list[Point | None]]
+    neighbours: Callable[[int], Iterable[int]]
+
+    @property
+    def seconds_to_save(self) -> float:
+        """Roughly, as is `bytes_to_hold`."""
+        return 1e-4 * len(self.rules.ids) + 1e-5 * self.wires
+
+    @property
+    def bytes_to_hold(self) -> int:
+        return 3000 * len(self.rules.ids) + 300 * self.wires

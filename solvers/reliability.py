@@ -35,7 +35,8 @@ class Model:
 
     def lowest(self, mesh: Mesh, routes: Routes) -> Floats:
         """For each meter, the lower of its critical and its non-critical reliability."""
-        return np.minimum(self.of(READING, mesh, routes), self.of(POWER_QUALITY, mesh, routes))
+        both = self.of(READING, mesh, routes), self.of(POWER_QUALITY, mesh, routes)
+        return np.asarray(np.minimum(*both))
 
     def of(self, traffic: Traffic, mesh: Mesh, routes: Routes) -> Floats:
         routed = np.flatnonzero(routes.parent >= 0)

@@ -67,6 +67,11 @@ def run(
             baseline=baseline,
             progress=sys.stderr.isatty(),
         )
+    _show(result, as_json)
+    return FAILED if strict and not result.passed else 0
+
+
+def _show(result: Any, as_json: bool) -> None:
     if as_json:
         calm = {"baseline": result.baseline.to_dict()} if result.baseline else {}
         print(json.dumps(result.to_dict() | calm))
@@ -75,7 +80,30 @@ def run(
         from gridmote.summary import show_summary
 
         show_summary(result, console())
-    return FAILED if strict and not result.passed else 0
+
+
+@app.command()
+def resume(
+    run_dir: RunDir,
+    placement: Where = None,
+    shards: Shards = None,
+    address: Address = None,
+    plugins: Plugins = None,
+    as_json: AsJson = False,
+) -> None:
+    """Bring a run that was killed to its end, from its last checkpoint."""
+    from gridmote import resuming
+
+    with redirect_stdout(sys.stderr):
+        result = resuming.resume(
+            run_dir,
+            placement=placement,
+            shards=shards,
+            address=address,
+            plugins=plugins or (),
+            progress=sys.stderr.isatty(),
+        )
+    _show(result, as_json)
 
 
 @app.command()

@@ -11,6 +11,7 @@ from typing import Any
 from gridmote.errors import InputError, blame
 
 LARGEST_FILE = 64 * 2**20
+Copy = tuple[str, bytes]  # of a file: its name and its content
 Digest = Callable[[Path], str]  # makes one table of a whole folder, to be kept in its place
 
 _MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
@@ -125,22 +126,25 @@ class Inputs:
     base: Path
     overridden: Collection[str] = ()  # keys set from outside, whose paths start where the user is
     warnings: list[str] = field(default_factory=list)
-    copies: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # by key: name and content
+    files: dict[tuple[str, str], Copy] = field(default_factory=dict)  # by key and name, once read
+    copies: dict[str, Copy] = field(default_factory=dict)  # by key
 
     def read(self, key: str, name: str, from_folder: Digest | None = None) -> str:
         """The text of the file that the scenario's `key` names."""
         with blame(name):
-            path = self._find(key, name)
-            if from_folder and path.is_dir():
-                text = from_folder(path)
-                self.copies[key] = (f"{key.rpartition('.')[2]}.csv", text.encode())
-                return text
-            data = read_bytes(path)
+            if (key, name) not in self.files:
+                self.files[key, name] = self._fetch(key, name, from_folder)
+            _, data = self.copies[key] = self.files[key, name]
             text, guess = decode(data)
         if guess:
             self.warnings.append(guessed_encoding(name, guess))
-        self.copies[key] = (Path(name).name, data)
         return text
+
+    def _fetch(self, key: str, name: str, from_folder: Digest | None) -> Copy:
+        path = self._find(key, name)
+        if from_folder and path.is_dir():
+            return f"{key.rpartition('.')[2]}.csv", from_folder(path).encode()
+        return Path(name).name, read_bytes(path)
 
     def _find(self, key: str, name: str) -> Path:
         try:

@@ -148,7 +148,9 @@ def _add_trace(
         earliest = NEVER
         for layouts, records in blocks:
             earliest = min(earliest, records[0][0] if records else NEVER)
-            of_kind = [samples[name] for name, _ in layouts]
+            of_kind = {
+                code: samples[name] for code, (name, _) in layouts.items() if name in samples
+            }
             for event in records:
                 time, agent, what = event[:3]
                 if time > last:

@@ -1,18 +1,17 @@
-"""The three placements: which shard each agent goes to, and whether that fits the machine."""
+"""The three placements: how many shards a world gets, and whether they fit the machine."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import psutil
 
 from gridmote.runtime.coordinator import Host
+from gridmote.runtime.hosting.inline_host import InlineHost
 from gridmote.runtime.hosting.ray_session import ray_is_running, ray_session
-from gridmote.runtime.shard import Shard, Status
-from gridmote.runtime.world import Member, World
+from gridmote.runtime.world import World
 
 PlacementName = Literal["actors", "shards", "inline"]
 
@@ -31,20 +30,18 @@ class Placement:
     shards: int | None = None
     address: str | None = None
 
-    def count(self, agents: int) -> int:
-        """How many shards a world of this size gets."""
-        if self.name != "shards":
-            return agents if self.name == "actors" else 1
-        cores = psutil.cpu_count() or 1
+    def _count(self, agents: int, cores: int) -> int:
+        if self.name == "actors":
+            return agents
         return min(self.shards or min(cores, max(2, agents // AGENTS_FOR_A_SHARD)), agents)
 
     def check(self, agents: int) -> None:
         """Refuse, before Ray starts, what an embedded Ray could not hold."""
         if self.name != "inline" and self._embedded:
-            self._check_memory(agents, free_memory() - RAY_BYTES)
+            count = self._count(agents, psutil.cpu_count() or 1)
+            self._check_memory(count, free_memory() - RAY_BYTES)
 
-    def _check_memory(self, agents: int, free: float) -> None:
-        count = self.count(agents)
+    def _check_memory(self, count: int, free: float) -> None:
         if count * ACTOR_BYTES > free:
             mend = "fewer --shards" if self.name == "shards" else "--placement shards"
             raise DoesNotFit(
@@ -53,69 +50,37 @@ class Placement:
             )
 
     @contextmanager
-    def host(self, world: World) -> Iterator[Host]:
+    def host(self, world: World, saved: Sequence[bytes] = ()) -> Iterator[Host]:
+        """Shards that were `saved` go on as they were divided, or inline as one."""
         if self.name == "inline":
-            yield InlineHost(world)
+            inline = InlineHost.restore(saved) if saved else InlineHost.start(world)
+            yield inline
+            inline.stop()
             return
-        agents, embedded = len(world.members), self._embedded
+        ids, embedded = world.rules.ids, self._embedded
         with ray_session(self.address):
             # Ray may be imported only once its settings are in place.
-            from gridmote.runtime.hosting.ray_host import cluster_memory, ray_host
+            from gridmote.runtime.hosting import cluster
+            from gridmote.runtime.hosting.ray_host import RayHost
 
+            count = len(saved) or self._count(len(ids), cluster.cores())
             if not embedded:
-                self._check_memory(agents, cluster_memory())
-            groups = split(world.members, self.count(agents))
-            with ray_host(world, groups, named_by_agent=self.name == "actors") as host:
+                self._check_memory(count, cluster.memory())
+                cluster.check_versions()
+            names = [f"shard/{number}" for number in range(count)]
+            if self.name == "actors" and count == len(ids):
+                names = [f"agent/{agent}" for agent in ids]
+            may_gather = self.name == "shards" and 2 * world.bytes_to_hold < free_memory()
+            host = RayHost(world, names, may_gather=may_gather)
+            try:
+                host.restore(saved) if saved else host.start()
                 yield host
+            finally:
+                host.stop()
 
     @property
     def _embedded(self) -> bool:
         return self.address is None and not ray_is_running()
-
-
-class InlineHost:
-    """One shard, called directly."""
-
-    def __init__(self, world: World) -> None:
-        self._shard = Shard(world.rules, world.members)
-
-    def advance(self, until: int) -> Sequence[Status]:
-        return [self._shard.advance(until)[0]]
-
-    def ask(self, method: str, *arguments: Any) -> list[Any]:
-        return [getattr(self._shard, method)(*arguments)]
-
-
-def split(members: list[Member], count: int) -> list[list[Member]]:
-    """Equal groups of agents that lie close together, so that few links cross between them."""
-    if count == len(members):
-        return [[member] for member in members]
-    if any(member.wires for member in members):
-        # A search from the far end of another sweeps across the network, not out of its middle.
-        order = _breadth_first(members, _breadth_first(members, members[0])[-1])
-    else:  # agents that move: bands across the longer side of where they start
-        places = [member.position or (0.0, 0.0) for member in members]
-        along = max(zip(*places, strict=True), key=lambda values: max(values) - min(values))
-        order = sorted(members, key=lambda member: along[member.number])
-    cuts = [len(order) * part // count for part in range(count + 1)]
-    return [
-        sorted(order[cuts[part] : cuts[part + 1]], key=lambda member: member.number)
-        for part in range(count)
-    ]
-
-
-def _breadth_first(members: list[Member], first: Member) -> list[Member]:
-    order: list[Member] = []
-    seen = [False] * len(members)
-    for root in (first, *members):
-        queue = deque([root.number])
-        while queue:
-            number = queue.popleft()
-            if not seen[number]:
-                seen[number] = True
-                order.append(members[number])
-                queue.extend(wire.target for wire in members[number].wires)
-    return order
 
 
 def free_memory() -> float:

@@ -1,154 +1,123 @@
-"""Shards as Ray actors.
+"""A run on Ray that outlives its workers, and leaves Ray when that does not pay.
 
-Each batch of messages is a return value of its own. The driver passes the reference on to the
-shard that the batch is for, and never opens it. News concerns all shards, and is small, so the
-driver hands it round itself.
+Every call on the shards since they were last saved is kept. If a worker or a node dies, new
+shards start from what was saved and are given those calls again. They do exactly what the old ones
+did, so the coordinator notices nothing.
+
+A window costs a round trip however little is in it. Once the round trips have cost more than the
+shards have gained, by what it takes to move them, they are gathered into this process.
 """
 
-import gc
-import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Sequence
 from typing import Any
 
 import ray
 
-from gridmote.runtime.calendar import Batch
-from gridmote.runtime.failure import AgentError, RunError
-from gridmote.runtime.hosting.collector import RARELY
-from gridmote.runtime.hosting.shipping import pack, unpack
-from gridmote.runtime.shard import News, Shard, Status
+from gridmote.runtime.failure import RunError
+from gridmote.runtime.hosting import Hosting
+from gridmote.runtime.hosting.inline_host import InlineHost
+from gridmote.runtime.hosting.ray_shards import RayShards
+from gridmote.runtime.hosting.shipping import pack
+from gridmote.runtime.hosting.splitting import split
+from gridmote.runtime.shard import Shard, Status
+from gridmote.runtime.ticks import to_seconds
 from gridmote.runtime.world import Member, World
 
-_STARTING_AT_ONCE = 8  # actors; Ray gives up on workers that take too long to come up
-
-
-@contextmanager
-def ray_host(
-    world: World, groups: list[list[Member]], *, named_by_agent: bool
-) -> Iterator["RayHost"]:
-    """One actor for each group of agents, on the Ray that is running."""
-    host = RayHost()
-    try:
-        host.start(world, groups, named_by_agent=named_by_agent)
-        yield host
-    except ray.exceptions.RayError as error:
-        raise RunError(f"a Ray worker failed: {error}") from error
-    finally:
-        host.stop()
-
-
-def cluster_memory() -> float:
-    return float(ray.available_resources().get("memory", 0))
-
-
-class ShardActor:
-    """A shard behind Ray. An agent's failure comes back as a value, so that it stays as it is."""
-
-    def load(self, rules: bytes, members: bytes, remote: dict[int, int]) -> None:
-        gc.set_threshold(*RARELY)
-        self._shard = Shard(unpack(rules), unpack(members), remote)
-        self._peers = sorted(set(remote.values()))
-
-    def advance(self, until: int, news: list[News], *batches: Batch) -> Any:
-        """The status, and then one batch or None for each peer."""
-        status: Status | AgentError
-        try:
-            self._shard.file(batches, news)
-            status, posted = self._shard.advance(until)
-        except AgentError as error:
-            status, posted = error, {}
-        return (status, *map(posted.get, self._peers)) if self._peers else status
-
-    def call(
-        self, method: str, arguments: tuple[Any, ...], news: list[News], *batches: Batch
-    ) -> Any:
-        try:
-            self._shard.file(batches, news)
-            return getattr(self._shard, method)(*arguments)
-        except AgentError as error:
-            return error
+PATIENCE_S = 0.25  # of round trips, before the smallest world is gathered
+_MOST_LOSSES = 3  # in a row with no progress between them, as when an agent kills its process
+_LOST = (
+    ray.exceptions.RayActorError,
+    ray.exceptions.ActorUnschedulableError,
+    ray.exceptions.ObjectLostError,
+    ray.exceptions.NodeDiedError,
+    ray.exceptions.OutOfMemoryError,
+)
 
 
 class RayHost:
-    def __init__(self) -> None:
-        self._actors: list[Any] = []
-        self._advance: list[Any] = []
-        self._peers: list[list[int]] = []
-        self._mail: list[list[Any]] = []  # for each shard, the references of batches due to it
-        self._news: list[list[News]] = []  # for each shard, the news that it has yet to hear of
-        self._statuses: list[Status] = []
-        self._order: dict[str, int] = {}
+    def __init__(self, world: World, names: Sequence[str], *, may_gather: bool) -> None:
+        self.hosting = Hosting(shards=len(names))
+        self._world, self._names = world, names
+        self._saved: Sequence[bytes] = ()
+        self._calls: list[tuple[Any, ...]] = []
+        self._shards: RayShards | None = None
+        self._gathered: InlineHost | None = None
+        self._wasted = 0.0
+        self._patience = PATIENCE_S + world.seconds_to_save if may_gather else float("inf")
 
-    def start(self, world: World, groups: list[list[Member]], *, named_by_agent: bool) -> None:
-        ids = world.rules.ids
-        self._order = {agent: number for number, agent in enumerate(ids)}
-        home = {member.number: shard for shard, group in enumerate(groups) for member in group}
-        rules = ray.put(pack(world.rules))
-        # Shards take turns with each other, so they reserve no CPU and need not wait for one.
-        actor_class: Any = ray.remote(num_cpus=0, scheduling_strategy="SPREAD")(ShardActor)
-        run = uuid.uuid4().hex[:8]
-        loading: list[Any] = []
-        for shard, group in enumerate(groups):
-            name = f"agent/{ids[group[0].number]}" if named_by_agent else f"shard/{shard}"
-            targets = {wire.target for member in group for wire in member.wires}
-            if world.rules.mobility:  # anybody may come within reach
-                targets = set(home)
-            remote = {target: home[target] for target in targets if home[target] != shard}
-            peers = sorted(set(remote.values()))
-            actor = actor_class.options(name=f"gridmote/{run}/{name}").remote()
-            self._actors.append(actor)
-            self._advance.append(actor.advance.options(num_returns=1 + len(peers)).remote)
-            self._peers.append(peers)
-            self._mail.append([])
-            self._news.append([])
-            self._statuses.append(Status(0, 0, 0, 0, 0, {}, {}, {}, [], []))
-            loading.append(actor.load.remote(rules, pack(group), remote))
-            if len(loading) == _STARTING_AT_ONCE:
-                ray.get(loading.pop(0))
-        ray.get(loading)
+    def start(self) -> None:
+        """The agents are made a few thousand at a time, and leave for their shards at once."""
+        world, count = self._world, len(self._names)
+        homes = split(world, count)
+        self._saved = [pack(Shard(world.rules, homes, number)) for number in range(count)]
+        for members in world.members:
+            groups: list[list[Member]] = [[] for _ in range(count)]
+            for member in members:
+                groups[homes[member.number]].append(member)
+            self._call("add", list(map(pack, groups)))
 
-    def stop(self) -> None:
-        for actor in self._actors:
-            ray.kill(actor)
+    def restore(self, saved: Sequence[bytes]) -> None:
+        self._saved = saved
 
     def advance(self, until: int) -> Sequence[Status]:
-        statuses = self._statuses
-        replies = {}
-        for shard, status in enumerate(statuses):
-            if status.next_time < until:
-                reply = self._advance[shard](until, *self._take_mail(shard))
-                replies[shard] = reply if self._peers[shard] else [reply]
-            elif status.notes or status.switched or status.news or status.actions:
-                statuses[shard] = status._replace(notes={}, switched={}, news=[], actions=[])
-        for shard, status in zip(replies, self._get([r[0] for r in replies.values()]), strict=True):
-            statuses[shard] = status
-        for shard, reply in replies.items():
-            for peer in self._peers[shard] if statuses[shard].news else ():
-                self._news[peer] += statuses[shard].news
-            for peer, earliest in statuses[shard].posted.items():
-                self._mail[peer].append(reply[1 + self._peers[shard].index(peer)])
-                if earliest < statuses[peer].next_time:
-                    statuses[peer] = statuses[peer]._replace(next_time=earliest)
+        if self._wasted > self._patience:
+            self._gather(until)
+        if self._gathered:
+            return self._gathered.advance(until)
+        start, losses = time.perf_counter(), self.hosting.recoveries
+        statuses: Sequence[Status] = self._call("advance", until)
+        if self._shards and losses == self.hosting.recoveries:
+            extra = time.perf_counter() - start - self._shards.worked
+            self._wasted = max(0.0, self._wasted + extra)
         return statuses
 
     def ask(self, method: str, *arguments: Any) -> list[Any]:
-        return self._get(
-            [
-                actor.call.remote(method, arguments, *self._take_mail(shard))
-                for shard, actor in enumerate(self._actors)
-            ]
-        )
+        if self._gathered:
+            return self._gathered.ask(method, *arguments)
+        return list(self._call("ask", method, *arguments))
 
-    def _take_mail(self, shard: int) -> list[Any]:
-        """The news, and then the batches."""
-        mail = [self._news[shard], *self._mail[shard]]
-        self._news[shard], self._mail[shard] = [], []
-        return mail
+    def save(self) -> list[bytes]:
+        if self._gathered:
+            return self._gathered.save()
+        self._saved = saved = self.ask("save")
+        self._calls = []
+        return saved
 
-    def _get(self, references: list[Any]) -> list[Any]:
-        values: list[Any] = ray.get(references)
-        failures = [value for value in values if isinstance(value, AgentError)]
-        if failures:  # the one that a single shard would have met first
-            raise min(failures, key=lambda error: (error.time_s, self._order[error.agent]))
-        return values
+    def _gather(self, until: int) -> None:
+        self._wasted, self._patience = 0.0, float("inf")
+        try:
+            gathered = InlineHost.restore(self.save())
+        except RunError:  # an agent holds something that cannot be moved, so it stays
+            return
+        self.stop()
+        self._gathered, self._saved = gathered, ()
+        self.hosting.gathered_at_s = to_seconds(until)
+
+    def _call(self, *call: Any) -> Any:
+        for _ in range(_MOST_LOSSES):
+            try:
+                result = getattr(self._shards or self._bring_up(), call[0])(*call[1:])
+            except _LOST as error:
+                self.stop()
+                self.hosting.recoveries += 1
+                lost = error
+            except ray.exceptions.RayError as error:
+                raise RunError(f"a Ray worker failed: {error}") from error
+            else:
+                self._calls.append(call)
+                return result
+        raise RunError(f"a Ray worker was lost {_MOST_LOSSES} times at the same point: {lost}")
+
+    def _bring_up(self) -> RayShards:
+        shards = self._shards = RayShards(self._world.rules.ids)
+        shards.start(self._names, self._saved)
+        self.hosting.nodes = len(set(shards.nodes))
+        for method, *arguments in self._calls:
+            getattr(shards, method)(*arguments)
+        return shards
+
+    def stop(self) -> None:
+        if self._shards:
+            self._shards.stop()
+        self._shards = self._gathered = None

@@ -8,19 +8,24 @@ usage statistics off. The settings here keep an embedded Ray on loopback. After 
 
 import logging
 import os
+import re
 import secrets
 import shutil
 import signal
+import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from gridmote.runtime.failure import RunError
+
+Start = Callable[..., None]
 
 _CLUSTER_FLAG = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 _LOOPBACK_ONLY = {
@@ -43,10 +48,11 @@ def ray_is_running() -> bool:
 
 
 @contextmanager
-def ray_session(address: str | None = None) -> Iterator[None]:
+def ray_session(address: str | None = None, start: Start | None = None) -> Iterator[None]:
     """Ray, for the length of the block: the caller's own, the one at `address`, or an embedded one.
 
-    An embedded Ray is gone afterwards, with its files, and the environment is as it was.
+    An embedded Ray is gone afterwards, with its files, and the environment is as it was. A test
+    can `start` one of several nodes, under the same settings.
     """
     if ray_is_running():
         yield
@@ -58,7 +64,7 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         if handler is not None:
             stack.callback(signal.signal, signal.SIGTERM, handler)
         if address is None or address == "local":
-            _embed(stack)
+            _embed(stack, start or _start_one_node)
         else:
             _connect(stack, address)
         if callable(handler):
@@ -67,6 +73,12 @@ def ray_session(address: str | None = None) -> Iterator[None]:
 
 
 def _connect(stack: ExitStack, address: str) -> None:
+    failed = f"could not join the Ray cluster at {address}"
+    if place := re.fullmatch(r"(?:\w+://)?\[?(.+?)\]?:(\d{1,5})", address):
+        try:  # Ray itself would go on trying for minutes
+            socket.create_connection((place[1], int(place[2])), timeout=10).close()
+        except (OSError, OverflowError, ValueError) as error:
+            raise RunError(f"{failed}: nothing answers there ({error})") from None
     stack.enter_context(_environment({}))
     import ray
 
@@ -74,10 +86,19 @@ def _connect(stack: ExitStack, address: str) -> None:
     try:
         ray.init(address=address, logging_level=logging.ERROR)
     except Exception as error:
-        raise RunError(f"could not join the Ray cluster at {address}: {error}") from error
+        raise RunError(f"{failed}: {_why(error)}") from error
 
 
-def _embed(stack: ExitStack) -> None:
+def _why(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    if "version mismatch" in text.lower():
+        return f"every node needs the same Python and Ray as this machine. {text}"
+    if "token" in text.lower() or "auth" in type(error).__name__.lower():
+        return "it wants its token; set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN to the cluster's"
+    return text
+
+
+def _embed(stack: ExitStack, start: Start) -> None:
     short = len(tempfile.gettempdir()) <= _LONGEST_SCRATCH
     scratch = Path(tempfile.mkdtemp(prefix="gm-", dir=None if short else "/tmp"))
     stack.callback(shutil.rmtree, scratch, ignore_errors=True)
@@ -96,13 +117,18 @@ def _embed(stack: ExitStack) -> None:
     # Ray warns of every few workers beyond the count of cores, and `actors` wants many.
     quiet = {"RAY_worker_maximum_startup_concurrency": "1024"}
     with _environment({"HOME": str(scratch), "PYTHONPATH": path} | quiet):
-        ray.init(
-            address="local",
+        start(
+            stack,
             include_dashboard=False,
             object_store_memory=_OBJECT_STORE_BYTES,
-            logging_level=logging.ERROR,
-            _temp_dir=str(scratch),
+            temp_dir=str(scratch),
         )
+
+
+def _start_one_node(stack: ExitStack, temp_dir: str, **options: Any) -> None:
+    import ray
+
+    ray.init(address="local", logging_level=logging.ERROR, _temp_dir=temp_dir, **options)
 
 
 def _read_flags_again() -> None:

@@ -20,10 +20,6 @@ def _call(folder: Path, packed: bytes) -> Any:
     return function(job)
 
 
-def cores() -> int:
-    return max(1, int(ray.cluster_resources().get("CPU", 1)))
-
-
 def each_as_done(
     function: Callable[[Any], Any], jobs: Sequence[Any], width: int
 ) -> Iterator[tuple[int, Any]]:

@@ -1,27 +1,34 @@
 """Packing a user's classes for Ray workers, which cannot import a script, notebook or plug-in."""
 
 import io
+import pickle
 import sys
+from collections.abc import Sequence
 from types import FunctionType
 from typing import Any
 
+import cloudpickle
 import msgspec
-from ray import cloudpickle
 
 from gridmote.runtime.failure import RunError
 from gridmote.runtime.hosting import BY_VALUE
-from gridmote.runtime.messages import TYPES, Message
+from gridmote.runtime.messages import TYPES, Kind, Message, kind_with
 
 
-def pack(value: Any) -> bytes:
-    """A pickle of `value` and of the message types that a worker could not import."""
-    plugins = [module for module in list(sys.modules.values()) if _is_plugin(module)]
-    for module in plugins:
-        cloudpickle.register_pickle_by_value(module)  # type: ignore[no-untyped-call]
-    strays = [cls for cls in TYPES.values() if _in_script(cls)]
+def pack(value: Any, left_out: Sequence[Any] = ()) -> bytes:
+    """A pickle of `value` and of the message types that a worker could not import.
+
+    What is `left_out` must be given to `unpack`, in the same order.
+    """
+    for module in filter(_is_plugin, list(sys.modules.values())):
+        cloudpickle.register_pickle_by_value(module)
     buffer = io.BytesIO()
+    pickler = _Pickler(buffer)
+    if places := {id(each): place for place, each in enumerate(left_out)}:
+        pickler = _SparingPickler(buffer)
+        pickler.places = places
     try:
-        _Pickler(buffer).dump((strays, value))  # type: ignore[no-untyped-call]
+        pickler.dump(([cls for cls in TYPES.values() if _in_script(cls)], value))
     except Exception as error:
         raise RunError(
             f"an agent or attack holds something that cannot be sent to a Ray worker: {error}"
@@ -29,8 +36,12 @@ def pack(value: Any) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(packed: bytes) -> Any:
-    return cloudpickle.loads(packed)[1]
+def unpack(packed: bytes, left_out: Sequence[Any] = ()) -> Any:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, place: int) -> Any:
+            return left_out[place]
+
+    return Unpickler(io.BytesIO(packed)).load()[1]
 
 
 def _is_plugin(module: Any) -> bool:
@@ -38,11 +49,15 @@ def _is_plugin(module: Any) -> bool:
 
 
 def _in_script(cls: type) -> bool:
-    return cls.__module__ == "__main__" or _is_plugin(sys.modules.get(cls.__module__))
+    """A plug-in's module is not even there in a worker."""
+    module = sys.modules.get(cls.__module__)
+    return cls.__module__ == "__main__" or module is None or _is_plugin(module)
 
 
-class _Pickler(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is Kind:
+            return kind_with, (obj.types,)
         # cloudpickle fills a class in after making it, and a Struct's fields are fixed by then.
         if (
             isinstance(obj, type)
@@ -50,7 +65,14 @@ class _Pickler(cloudpickle.Pickler):
             and (_in_script(obj) or "<locals>" in obj.__qualname__)
         ):
             return _reduce_message_type(obj)
-        return super().reducer_override(obj)  # type: ignore[no-untyped-call]
+        return super().reducer_override(obj)
+
+
+class _SparingPickler(_Pickler):
+    places: dict[int, int]
+
+    def persistent_id(self, obj: Any) -> int | None:
+        return self.places.get(id(obj))
 
 
 def _reduce_message_type(cls: type[Message]) -> tuple[Any, ...]:
