@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from gridmote.errors import InputError, blame, quote, unknown
-from gridmote.runtime.faults import Jam, LinkFault, OnChosenLinks
+from gridmote.runtime.faults import Disaster, Jam, LinkFault, OnChosenLinks
 from gridmote.runtime.injection import Aimed, Injection
-from gridmote.runtime.streams import derive
+from gridmote.runtime.streams import Stream, derive
+from gridmote.solvers.disasters import Part, Unplaced, destroyed
 from gridmote.solvers.geometry import distance
 from gridmote.study import require_agents
 
@@ -44,6 +45,8 @@ def aim(
             return replace(Aimed.at_targets(entry, label, frozenset(pool)), follows=True)
         apart = functools.partial(distance, geographic=geographic)
         pool = [a for a in pool if places[a] and entry.contains(places[a], apart)]
+    if isinstance(entry, Disaster):
+        return _aim_disaster(entry, label, network, pool, seed, mobile)
     count = entry.count
     if entry.fraction is not None:
         count = math.floor(entry.fraction * len(pool) + 0.5)
@@ -55,6 +58,42 @@ def aim(
     return Aimed.at_targets(entry, label, frozenset(pool))
 
 
+def _aim_disaster(
+    entry: Disaster, label: str, network: Any, pool: list[str], seed: int, mobile: bool
+) -> Aimed:
+    """It draws from the agents of the pool and the links among them.
+
+    A study whose agents keep and mend damage themselves puts the graph that can suffer it into
+    `network.graph["mendable"]`.
+    """
+    exposed = network.graph.get("mendable", network)
+    with blame("epicentres"):
+        require_agents(exposed, entry.named)
+    within = set(pool)
+    parts: list[Part] = [(agent,) for agent in exposed if agent in within]
+    parts += [link for link in exposed.edges if within.issuperset(link) and not mobile]
+    if (count := entry.toll(len(parts))) > len(parts):
+        raise InputError(f"`count` is {count}, and there are {len(parts)} agents and links")
+    try:
+        struck = destroyed(
+            dict(exposed.nodes(data="position")),
+            parts,
+            entry.epicentres,
+            lambda *names: Stream(seed, "aim", label, *names).random(),
+            sigma=entry.sigma,
+            count=count,
+            geographic=network.graph["geographic"],
+        )
+    except Unplaced as error:
+        raise InputError(str(error)) from None
+    cuts: dict[str, tuple[str, ...]] = {}
+    for link in (part for part in struck if len(part) == 2):
+        for end, other in (link, link[::-1]):
+            cuts[end] = (*cuts.get(end, ()), other)
+    aimed = Aimed.at_targets(entry, label, frozenset(part[0] for part in struck if len(part) == 1))
+    return replace(aimed, cuts=cuts, mendable=exposed is not network)
+
+
 class Wreckage:
     """The network as faults have left it. The graph is made anew only when it has changed."""
 
@@ -63,7 +102,8 @@ class Wreckage:
         self._severing = [
             aimed
             for aimed in injections
-            if isinstance(aimed.entry, LinkFault) and aimed.entry.severs and not aimed.follows
+            if (isinstance(aimed.entry, LinkFault) and aimed.entry.severs and not aimed.follows)
+            or (aimed.cuts and not aimed.mendable)
         ]
         self._state: tuple[set[str], list[Aimed]] = (set(), [])
 
@@ -75,12 +115,11 @@ class Wreckage:
             graph = self._survivors = self._network.copy()
             graph.remove_nodes_from(down)
             for fault in state[1]:
-                covers, targets = fault.entry.covers, fault.targets
-                graph.remove_edges_from(
-                    [
-                        (a, b)
-                        for a, b in graph.edges
-                        if covers(targets, a, b) or covers(targets, b, a)
-                    ]
-                )
+                graph.remove_edges_from([link for link in graph.edges if _severs(fault, *link)])
         return self._survivors
+
+
+def _severs(fault: Aimed, a: str, b: str) -> bool:
+    if fault.cuts:
+        return b in fault.cuts.get(a, ())
+    return any(fault.entry.covers(fault.targets, *ends) for ends in ((a, b), (b, a)))

@@ -28,6 +28,34 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Outage:
+    """An agent, or the link between two, is broken for a time, and then drawn as repaired."""
+
+    ends: Sequence[str]
+    since: float
+    until: float | None = None
+
+
+@dataclass(frozen=True)
+class Stay:
+    """For a time, an agent is drawn at another, or midway between two."""
+
+    agent: str
+    at: Sequence[str]
+    since: float
+    until: float
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A number shown as the map plays. A reading is a time, and what held from then on."""
+
+    label: str
+    full: float
+    readings: Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True)
 class Overlay:
     """What to draw on the map besides the agents and their messages."""
 
@@ -41,6 +69,15 @@ class Overlay:
     """The name of a noted number, by which agents are coloured."""
     accused_by: str = ""
     """The name of a note whose value begins with the id of an agent that is accused."""
+    marked: Sequence[str] = ()
+    """Agents to put a frame around."""
+    marked_label: str = ""
+    staff: Sequence[str] = ()
+    """Agents that tend the network and are no part of it. Their links are not drawn."""
+    stays: Sequence[Stay] = ()
+    outages: Sequence[Outage] = ()
+    """The map plays these even if the run only planned."""
+    gauge: Gauge | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 from gridmote.bounds import Bounds
 from gridmote.errors import InputError, quote
 from gridmote.reporting.record import is_number
-from gridmote.runtime.faults import OnChosenLinks
+from gridmote.runtime.faults import Disaster, OnChosenLinks
 from gridmote.runtime.injection import Injection
 from gridmote.runtime.ticks import format_duration, parse_duration
 
@@ -66,9 +66,12 @@ class Ground:
             if isinstance(value, dict)
         }
         kind = self.kinds[template["kind"]]
-        if getattr(kind, "study", None):  # it brings its own agents, and its own timing
-            return Entry(template, drawn)
-        if not any(aim in template for aim in _AIMS):
+        if getattr(kind, "study", None) and not kind.needs_aim:
+            return Entry(template, drawn)  # it brings its own agents, and its own timing
+        if issubclass(kind, Disaster):
+            if "epicentres" not in template:
+                drawn["epicentres"] = [random.choice(self.agents)]
+        elif not any(aim in template for aim in _AIMS):
             count = random.randint(1, self.bounds.most_agents)
             if issubclass(kind, OnChosenLinks) and self.links and random.random() < 0.5:
                 chosen = random.sample(self.links, min(count, len(self.links)))

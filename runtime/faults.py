@@ -4,17 +4,21 @@ A link fault decides the fate of a copy at the moment it is sent, after the link
 hits are the copies that it changed. The hits of an agent fault are agents.
 """
 
+import math
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gridmote.runtime.injection import Injection
-from gridmote.runtime.settings import Id, Offset, Period, Positive, Probability
+from gridmote.runtime.settings import LARGEST, Id, Offset, Period, Positive, Probability, Settings
 from gridmote.runtime.streams import Stream
 from gridmote.runtime.ticks import to_ticks
 
 Pair = Annotated[list[Id], Field(min_length=2, max_length=2)]
+
+MOST_EPICENTRES = 100
+USUAL_FRACTION = 0.25  # of the nodes and links, for a disaster that is given no extent
 
 
 class Fault(Injection):
@@ -167,6 +171,79 @@ class Crash(Fault):
         return True
 
 
+class Gaussian(Settings):
+    """Where a disaster strikes, and how far it reaches."""
+
+    epicentres: Any = None
+    sigma: Positive | None = None
+    fraction: Probability | None = None
+
+    @field_validator("epicentres")
+    @classmethod
+    def _check_epicentres(cls, given: Any) -> Any:
+        listed = isinstance(given, list) and all(map(_is_place, given))
+        count = len(given) if listed else given
+        if type(count) is not int or not 1 <= count <= MOST_EPICENTRES:
+            raise ValueError(
+                f"must be a count from 1 to {MOST_EPICENTRES}, or a list of as many points and "
+                'ids in quotes, such as [[10, 25], "7"]'
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _check_one_extent(self) -> Self:
+        if self.sigma is not None and self.fraction is not None:
+            raise ValueError("give `sigma` or `fraction`, not both")
+        return self
+
+    @property
+    def named(self) -> list[str]:
+        """The agents that are epicentres."""
+        listed = self.epicentres if isinstance(self.epicentres, list) else []
+        return [centre for centre in listed if isinstance(centre, str)]
+
+    def toll(self, parts: int) -> int:
+        """How many of so many nodes and links are destroyed, if there is no `sigma`."""
+        fraction = USUAL_FRACTION if self.fraction is None else self.fraction
+        return math.floor(fraction * parts + 0.5)
+
+
+def _is_place(given: Any) -> bool:
+    if isinstance(given, list) and len(given) == 2:
+        return all(type(part) in (int, float) and abs(part) <= LARGEST for part in given)
+    return isinstance(given, str)
+
+
+class Disaster(Crash, Gaussian):
+    """Crashes agents and cuts links around epicentres. Its hits are those agents and links."""
+
+    kind: ClassVar[str] = "disaster"
+    needs_aim: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _check_count(self) -> Self:
+        if self.sigma is not None and self.count is not None:
+            raise ValueError("give `sigma` or `count`, not both")
+        return self
+
+    def toll(self, parts: int) -> int:
+        return super().toll(parts) if self.count is None else self.count
+
+    def disturb(self, arrival: int, stream: Stream) -> tuple[int, ...]:
+        return ()
+
+
+class Shock(NamedTuple):
+    """What a disaster does to one agent, where the study keeps and mends the damage itself.
+
+    The agent stays up and gets this as the tag of a timer: with nothing in it, at `until`.
+    """
+
+    cause: str
+    breaks_node: bool = False
+    breaks_links: tuple[str, ...] = ()
+
+
 class Drain(Fault):
     """Takes `amount` at once and `rate` each second. With neither, it empties the battery."""
 
@@ -193,5 +270,17 @@ class ClockSkew(Fault):
 
 FAULTS: dict[str, type[Fault]] = {
     fault.kind: fault
-    for fault in (Crash, Cut, Partition, Loss, Delay, Duplicate, Reorder, Jam, Drain, ClockSkew)
+    for fault in (
+        Crash,
+        Cut,
+        Partition,
+        Loss,
+        Delay,
+        Duplicate,
+        Reorder,
+        Jam,
+        Drain,
+        ClockSkew,
+        Disaster,
+    )
 }

@@ -1,8 +1,8 @@
 """What faults and attacks have in common: a time, an aim, and a count of hits."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -71,6 +71,8 @@ class Aimed:
     end: int
     follows: bool = False  # it strikes whichever of its targets are in its region at the time
     hits: int = 0
+    cuts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a disaster's, at each end
+    mendable: bool = False  # a disaster whose damage the study's own agents keep
 
     @classmethod
     def at_targets(cls, entry: Injection, label: str, targets: frozenset[str]) -> "Aimed":

@@ -1,7 +1,8 @@
 """What befalls one agent: start, capture, crash and restart, a skewed clock, an empty battery.
 
 A crash that keeps state is a pause: timers that fall due meanwhile ring at the restart. One that
-loses state starts a fresh copy of the protocol. An empty battery is final.
+loses state starts a fresh copy of the protocol. An empty battery is final. A disaster is a crash
+of some agents and a cut of some links, unless the study mends it: then it is passed on as a shock.
 """
 
 import copy
@@ -12,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 from gridmote.runtime import trace
 from gridmote.runtime.attack import Attack, Captured, capture
 from gridmote.runtime.calendar import BATTERY, FAULT, START
-from gridmote.runtime.faults import ClockSkew, Crash, Drain
+from gridmote.runtime.faults import ClockSkew, Crash, Drain, Shock
 from gridmote.runtime.injection import Aimed
+from gridmote.runtime.streams import Stream
 from gridmote.runtime.supply import Supply
 from gridmote.runtime.ticks import NEVER, to_seconds
 
@@ -33,6 +35,7 @@ class Life:
         "_forgot",
         "_paused",
         "_pristine",
+        "_shocks",
         "_started",
         "boots",
         "died_at",
@@ -55,8 +58,12 @@ class Life:
         self._bitten: tuple[str, ...] = ()
         self._paused: tuple[tuple[Hashable, int, bool], ...] = ()
         self._captors: tuple[Captured, ...] = ()
+        self._shocks: tuple[Shock, ...] = ()
 
-        mine = [aimed for aimed in shard.on_agents if device.id in aimed.targets]
+        for aimed in shard.on_agents:
+            if device.id in aimed.cuts or (aimed.mendable and device.id in aimed.targets):
+                self._expect_disaster(aimed)
+        mine = [a for a in shard.on_agents if device.id in a.targets and not a.mendable]
         self._attacks = tuple(aimed for aimed in mine if isinstance(aimed.entry, Attack))
         self._crashes = tuple(aimed for aimed in mine if isinstance(aimed.entry, Crash))
         forgets = any(crash.entry.state == "lose" for crash in self._crashes)
@@ -76,6 +83,7 @@ class Life:
             self._watch_battery()
             if device.up:
                 device.protocol.on_start(device)
+        self._pass_on_shocks()
 
     def begin(self, aimed: Aimed) -> None:
         if self.died_at is not None:
@@ -116,6 +124,35 @@ class Life:
         if isinstance(aimed.entry, Crash):
             self._restart()
         self._rouse_captors()
+
+    # Disasters.
+
+    def _expect_disaster(self, aimed: Aimed) -> None:
+        device = self._device
+        device.schedule(aimed.start, FAULT, _strike, aimed)
+        if not aimed.mendable:
+            # On a copy, for the hits of a disaster are not the messages that it stops.
+            cut = copy.copy(aimed), Stream(device.shard.rules.seed, aimed.label)
+            for other in aimed.cuts[device.id]:
+                device.links[other].faults += (cut,)
+        elif aimed.end < NEVER:
+            device.schedule(aimed.end, FAULT, _strike, aimed)
+
+    def strike(self, aimed: Aimed) -> None:
+        device, shock = self._device, Shock(aimed.label)
+        if aimed.active(device.shard.now):
+            shock = Shock(aimed.label, device.id in aimed.targets, aimed.cuts.get(device.id, ()))
+        aimed.hits += sum(device.id < other for other in shock.breaks_links)
+        if aimed.mendable:
+            aimed.hits += shock.breaks_node
+            self._shocks += (shock,)
+            self._pass_on_shocks()
+
+    def _pass_on_shocks(self) -> None:
+        device = self._device
+        while self._shocks and self._started and device.up:
+            shock, self._shocks = self._shocks[0], self._shocks[1:]
+            device.protocol.on_timer(device, shock)
 
     # Crashes.
 
@@ -243,6 +280,10 @@ def _begin(device: "Device", detail: tuple[int, Aimed]) -> None:
 
 def _end(device: "Device", detail: tuple[int, Aimed]) -> None:
     device.life.end(detail[1])
+
+
+def _strike(device: "Device", detail: tuple[int, Aimed]) -> None:
+    device.life.strike(detail[1])
 
 
 def _check_battery(device: "Device", detail: Any) -> None:

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from operator import itemgetter
+from statistics import fmean
 from typing import Any
 
 from gridmote.panels import Point
@@ -17,6 +18,7 @@ MOST_SAMPLES = 120_000  # of positions, and again of values
 
 Flight = tuple[float, float, int, int, int, int]  # sent, ended, from, to, type, 1 if dropped
 Sample = tuple[Any, ...]  # a time, and what held from then on
+Span = tuple[float, float]
 
 
 @dataclass
@@ -29,9 +31,11 @@ class Film:
     flights: list[Flight] = field(default_factory=list)
     ways: dict[int, list[Sample]] = field(default_factory=dict)  # time, x, y
     values: dict[int, list[Sample]] = field(default_factory=dict)  # time, value or None
-    down: dict[int, list[tuple[float, float]]] = field(default_factory=dict)
-    captured: dict[int, list[tuple[float, float]]] = field(default_factory=dict)
+    down: dict[int, list[Span]] = field(default_factory=dict)
+    captured: dict[int, list[Span]] = field(default_factory=dict)
     accused: dict[int, float] = field(default_factory=dict)
+    outages: list[tuple[int, int, float, float | None]] = field(default_factory=list)
+    """The two ends of a link, or an agent twice; since when it is broken, and until when."""
     remarks: list[str] = field(default_factory=list)
 
     def place(self, agent: int, home: Point, time: float) -> Point:
@@ -47,6 +51,12 @@ class Film:
         values = self.values.get(agent, [])
         after = bisect.bisect(values, time, key=itemgetter(0))
         return values[after - 1][1] if after else None
+
+    def damage(self, time: float) -> tuple[set[tuple[int, int]], set[tuple[int, int]]]:
+        """What is broken at this time, and what has been repaired by then."""
+        begun = [outage for outage in self.outages if outage[2] <= time]
+        broken = {(a, b) for a, b, _, until in begun if until is None or time < until}
+        return broken, {(a, b) for a, b, *_ in begun} - broken
 
 
 class _Sample:
@@ -108,7 +118,7 @@ def shoot(
     record: Record, since: float = 0.0, until: float = math.inf, *, flights: bool = True
 ) -> Film:
     """Messages are taken from `since` to `until` alone, so a short window is thinned less."""
-    end = min(until, record.result["time_s"])
+    end = min(until, _length(record))
     film = Film(min(since, end), end, list(record.result["messages"]["by_type"]))
     index = {agent: number for number, agent in enumerate(record.panels.layout.ids)}
     _add_outages(film, record, index)
@@ -117,24 +127,55 @@ def shoot(
         for row in record.tables["agents"]:
             if "x" in row and row["id"] in index:
                 film.ways[index[row["id"]]] = [(record.result["time_s"], row["x"], row["y"])]
-        return film
-    with record.trace.open("rb") as file:
-        _add_trace(film, record, trace.TraceReader(file), index, flights)
+    else:
+        with record.trace.open("rb") as file:
+            _add_trace(film, record, trace.TraceReader(file), index, flights)
+    _add_stays(film, record, index)
     return film
 
 
+def _length(record: Record) -> float:
+    """That of the run, or of the repairs that it only planned."""
+    repairs = (outage.until or 0.0 for outage in record.panels.overlay.outages)
+    return max([record.result["time_s"], *repairs])
+
+
+def drawn_links(record: Record) -> list[tuple[int, int]]:
+    layout, staff = record.panels.layout, set(record.panels.overlay.staff)
+    return [link for link in layout.links if staff.isdisjoint(layout.ids[end] for end in link)]
+
+
+def _add_stays(film: Film, record: Record, index: dict[str, int]) -> None:
+    homes = record.panels.layout.places
+    for stay in record.panels.overlay.stays:
+        if all(agent in index for agent in (stay.agent, *stay.at)):
+            x, y = map(fmean, zip(*(homes[index[agent]] for agent in stay.at), strict=True))
+            way = film.ways.setdefault(index[stay.agent], [(0.0, *homes[index[stay.agent]])])
+            way += [(max(time, way[-1][0]), x, y) for time in (stay.since, stay.until)]
+
+
 def _add_outages(film: Film, record: Record, index: dict[str, int]) -> None:
-    never = record.result["time_s"] + 1
+    never = _length(record) + 1
     captured = {row["id"] for row in record.tables["agents"] if row["captured"]}
     for entry in record.result["injections"]:
-        spans = film.down if entry["kind"] == "crash" else film.captured if entry["attack"] else {}
+        # A study that has outages of its own mends disasters, and lists what they broke.
+        crashes = ("crash",) if record.panels.overlay.outages else ("crash", "disaster")
+        spans = film.down if entry["kind"] in crashes else film.captured if entry["attack"] else {}
         span = entry["at_s"], never if entry["until_s"] is None else entry["until_s"]
-        for agent in captured if entry["agents"] is None else entry["agents"]:
+        everybody = captured if entry["attack"] else index
+        for agent in everybody if entry["agents"] is None else entry["agents"]:
             if agent in index:
                 spans.setdefault(index[agent], []).append(span)
     for row in record.tables["agents"]:
         if row["died_at_s"] is not None and row["id"] in index:
             film.down.setdefault(index[row["id"]], []).append((row["died_at_s"], never))
+    for outage in record.panels.overlay.outages:
+        if all(end in index for end in outage.ends):
+            a, b = index[outage.ends[0]], index[outage.ends[-1]]
+            film.outages.append((a, b, outage.since, outage.until))
+            if a == b:
+                until = never if outage.until is None else outage.until
+                film.down.setdefault(a, []).append((outage.since, until))
 
 
 def _add_trace(

@@ -4,6 +4,7 @@ import base64
 import functools
 import math
 from collections.abc import Iterable
+from dataclasses import asdict
 from importlib.resources import files
 from typing import Any
 
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 from gridmote.reporting import record as words
 from gridmote.reporting.charts import MORE_COLOURS, PALETTE, charts_of, draw, render, slug
-from gridmote.reporting.film import Film, shoot
+from gridmote.reporting.film import Film, drawn_links, shoot
 from gridmote.reporting.maps import COLOURS, bounds, draw_maps, value_range
 from gridmote.reporting.record import Record
 
@@ -75,9 +76,14 @@ def _playback(record: Record, film: Film) -> dict[str, Any]:
         "ids": layout.ids,
         "size": spot(right, bottom),
         "homes": [spot(*place) for place in layout.places],
-        "links": layout.links,
+        "links": drawn_links(record),
         "stressed": [(index[a], index[b]) for a, b in overlay.links if a in index and b in index],
         "stressedLabel": overlay.links_label,
+        "marked": [index[agent] for agent in overlay.marked if agent in index],
+        "markedLabel": overlay.marked_label,
+        "staff": [index[agent] for agent in overlay.staff if agent in index],
+        "outages": film.outages,
+        "gauge": overlay.gauge and asdict(overlay.gauge),
         "ground": [[spot(*corner) for corner in ring] for ring in overlay.ground],
         "disc": overlay.disc_radius * scale,
         "shadeBy": overlay.shade_by,

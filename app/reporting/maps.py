@@ -3,6 +3,7 @@
 import bisect
 import io
 from collections.abc import Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
+from gridmote.panels import Point
 from gridmote.reporting.charts import house_style, render, short
-from gridmote.reporting.film import Film
+from gridmote.reporting.film import Film, drawn_links
 from gridmote.reporting.record import Record, number
 
 COLOURS = {
@@ -27,6 +29,9 @@ COLOURS = {
     "stressed": "#009e73",
     "message": "#e69f00",
     "ground": "#f4f1ea",
+    "broken": "#e8a598",
+    "repaired": "#f5d547",
+    "staff": "#882255",
 }
 _FRAMES = 60
 
@@ -94,7 +99,7 @@ def _draw_map(axes: Any, record: Record, film: Film, time: float | None) -> dict
                 facecolors=tints,
             )
         )
-    _lines(axes, [(places[a], places[b]) for a, b in layout.links], COLOURS["link"], 0.7)
+    keys |= _draw_links(axes, record, film, places, now, size)
     if time is None and overlay.links:
         at = dict(zip(layout.ids, places, strict=True))
         _lines(
@@ -124,6 +129,11 @@ def _draw_map(axes: Any, record: Record, film: Film, time: float | None) -> dict
         axes.figure.colorbar(shades, ax=axes, shrink=0.6, label=short(overlay.shade_by, 30))
         keys.pop("honest", None)
     axes.scatter(*zip(*places, strict=True), s=size, c=fills, linewidths=0, zorder=3)
+    keys |= _draw_marks(axes, record, places, size)
+    if gauge := overlay.gauge:
+        reading = gauge.readings[bisect.bisect(gauge.readings, now, key=itemgetter(0)) - 1][1]
+        text = f"{short(gauge.label, 30)} {number(reading)} of {number(gauge.full)}"
+        axes.text(1, 0, text, transform=axes.transAxes, ha="right", va="top", fontsize=8)
     if accused := [places[agent] for agent, since in film.accused.items() if since <= now]:
         ring = {"facecolors": "none", "edgecolors": COLOURS["accused"], "linewidths": 0.9}
         axes.scatter(*zip(*accused, strict=True), s=3.5 * size, zorder=4, **ring)
@@ -131,6 +141,42 @@ def _draw_map(axes: Any, record: Record, film: Film, time: float | None) -> dict
     left, bottom, right, top = bounds(record, film)
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.set_axis_off()
+    return keys
+
+
+def _draw_links(
+    axes: Any, record: Record, film: Film, places: list[Point], now: float, size: float
+) -> dict[str, Line2D]:
+    """The links, broken or not, over a glow on the links and agents that have been repaired."""
+    broken, repaired = film.damage(now)
+    keys = {}
+    if repaired:
+        glow = COLOURS["repaired"]
+        _lines(axes, [(places[a], places[b]) for a, b in sorted(repaired)], glow, 2 + size / 9)
+        if agents := [places[a] for a, b in sorted(repaired) if a == b]:
+            axes.scatter(*zip(*agents, strict=True), s=8 + 3 * size, c=glow, linewidths=0, zorder=1)
+        keys["repaired"] = Line2D([], [], color=glow, linewidth=5)
+    links = drawn_links(record)
+    sound = [(places[a], places[b]) for a, b in links if broken.isdisjoint([(a, b), (b, a)])]
+    _lines(axes, sound, COLOURS["link"], 0.7)
+    if cut := [(places[a], places[b]) for a, b in sorted(broken) if a != b]:
+        _lines(axes, cut, COLOURS["broken"], 0.7, linestyles="dashed")
+        keys["broken"] = Line2D([], [], color=COLOURS["broken"], linestyle="dashed")
+    return keys
+
+
+def _draw_marks(axes: Any, record: Record, places: list[Point], size: float) -> dict[str, Line2D]:
+    overlay, at = record.panels.overlay, dict(zip(record.panels.layout.ids, places, strict=True))
+    keys = {}
+    for label, agents, marker, edge, fill in (
+        (short(overlay.marked_label, 30), overlay.marked, "s", COLOURS["accused"], "none"),
+        ("staff", overlay.staff, "D", COLOURS["staff"], COLOURS["staff"]),
+    ):
+        if spots := [at[agent] for agent in agents if agent in at]:
+            style = {"marker": marker, "edgecolors": edge, "facecolors": fill, "linewidths": 0.9}
+            area = 20 + size * (2 if fill == "none" else 0.5)
+            axes.scatter(*zip(*spots, strict=True), s=area, zorder=4, **style)
+            keys[label] = Line2D([], [], color=edge, marker=marker, mfc=fill, linestyle="none")
     return keys
 
 
@@ -145,8 +191,8 @@ def _key(colour: str, **style: Any) -> Line2D:
     return Line2D([], [], color=colour, marker="o", linestyle="none", **style)
 
 
-def _lines(axes: Any, lines: list[Any], colour: Any, width: float) -> None:
-    axes.add_collection(LineCollection(lines, colors=[colour], linewidths=width, zorder=1))
+def _lines(axes: Any, lines: list[Any], colour: Any, width: float, **style: Any) -> None:
+    axes.add_collection(LineCollection(lines, colors=[colour], linewidths=width, zorder=1, **style))
 
 
 def write_gif(record: Record, film: Film, path: Path) -> None:

@@ -75,6 +75,15 @@ function colourOf(agent, time) {
   return shade((value - low) / (high - low || 1));
 }
 
+// What is broken at this time, and what has been repaired: links, and agents paired with themselves.
+function damageAt(time) {
+  const begun = run.outages.filter(([, , since]) => since <= time);
+  const broken = begun.filter(([, , , until]) => until === null || time < until);
+  const names = new Set(broken.flatMap(([a, b]) => [`${a} ${b}`, `${b} ${a}`]));
+  const isSound = ([a, b]) => !names.has(`${a} ${b}`);
+  return { broken, repaired: begun.filter(isSound), isSound };
+}
+
 function drawMap() {
   const width = canvas.clientWidth;
   const height = Math.max(180, Math.min((width * run.size[1]) / run.size[0], 0.7 * innerHeight));
@@ -117,7 +126,16 @@ function drawMap() {
     Object.assign(pen, { fillStyle: run.colours[condition] }).fill();
   });
   pen.globalAlpha = 1;
-  lines(run.links, run.colours.link, Math.min(1, radius / 3));
+  const { broken, repaired, isSound } = damageAt(time);
+  lines(repaired, run.colours.repaired, 2 + radius);
+  for (const [agent] of repaired.filter(([a, b]) => a === b)) {
+    circle(places[agent], 1.5 + 1.6 * radius);
+    Object.assign(pen, { fillStyle: run.colours.repaired }).fill();
+  }
+  lines(broken.length ? run.links.filter(isSound) : run.links, run.colours.link, Math.min(1, radius / 3));
+  pen.setLineDash([4, 3]);
+  lines(broken, run.colours.broken, Math.min(1, radius / 2));
+  pen.setLineDash([]);
   if (time >= run.end) lines(run.stressed, run.colours.stressed, radius / 2);
   else drawFlights(pen, places, radius, circle, lines);
 
@@ -130,6 +148,17 @@ function drawMap() {
       Object.assign(pen, { strokeStyle: chosen ? "#cc79a7" : run.colours.accused, lineWidth: chosen ? 3 : 1.3 }).stroke();
     }
   });
+  drawMarks(pen, places, radius + 4);
+}
+
+function drawMarks(pen, places, reach) {
+  Object.assign(pen, { strokeStyle: run.colours.accused, fillStyle: run.colours.staff, lineWidth: 1.3 });
+  for (const [x, y] of run.marked.map((agent) => places[agent])) pen.strokeRect(x - reach, y - reach, 2 * reach, 2 * reach);
+  for (const [x, y] of run.staff.map((agent) => places[agent])) {
+    pen.beginPath();
+    for (const [dx, dy] of [[1, 0], [0, 1], [-1, 0], [0, -1]]) pen.lineTo(x + reach * dx, y + reach * dy);
+    pen.fill();
+  }
 }
 
 // A message is far quicker than a frame, so it leaves a trail for a few frames.
@@ -175,6 +204,14 @@ function seek(time) {
   byId("clock").textContent = `${state.time.toFixed(3)} of ${run.end.toFixed(3)} s`;
   drawMap();
   showLedger();
+  if (run.gauge) showGauge(run.gauge);
+}
+
+function showGauge({ label, full, readings }) {
+  const [, value] = readings[countUpTo(readings, state.time) - 1];
+  const [meter, text] = byId("gauge").children;
+  Object.assign(meter, { max: full, value });
+  text.textContent = ` ${label} ${format(value)} of ${format(full)}`;
 }
 
 function setPlaying(playing) {
@@ -209,6 +246,15 @@ function buildLegend() {
   }
   if (Object.keys(run.accused).length) key("accused", { border: `1.5px solid ${run.colours.accused}` });
   if (run.stressed.length) key(`${run.stressedLabel}, at the end`, { background: run.colours.stressed, height: "3px", width: "18px" });
+  if (run.outages.some(([a, b]) => a !== b)) key("broken", { background: run.colours.broken, height: "2px", width: "18px" });
+  if (run.outages.some(([, , , until]) => until !== null)) key("repaired", { background: run.colours.repaired });
+  if (run.marked.length) key(run.markedLabel, { border: `1.5px solid ${run.colours.accused}`, borderRadius: 0 });
+  if (run.staff.length) key("staff", { background: run.colours.staff, borderRadius: 0, rotate: "45deg" });
+  if (run.gauge) {
+    const gauge = Object.assign(document.createElement("p"), { id: "gauge" });
+    for (const tag of ["meter", "output"]) add(gauge, tag);
+    byId("legend").after(gauge);
+  }
 
   run.types.forEach((name, type) => {
     const label = add(byId("types"), "label", ` ${name}`);
@@ -249,6 +295,7 @@ canvas.addEventListener("click", ({ offsetX, offsetY }) => {
   choose(agent);
 });
 addEventListener("resize", drawMap);
+if (duration) canvas.closest("section").classList.remove("still"); // planned repairs play too
 buildLegend();
 buildTimeline();
 seek(run.end);
