@@ -5,7 +5,7 @@ from itertools import islice, pairwise
 
 import networkx as nx
 
-from gridmote.solvers.recovery_flows import cheapest_flow, most_flow, routable, total
+from gridmote.solvers.recovery_flows import Flow, cheapest_flow, most_flow, routable, total
 from gridmote.solvers.recovery_isp import completion
 from gridmote.solvers.recovery_network import TINY, Demand, Route, Supply, occupy
 
@@ -14,9 +14,9 @@ def shortest_paths(supply: Supply, demands: Sequence[Demand], broken: Collection
     """SRT: for each demand as if it were alone, enough of its paths with the fewest hops."""
     hops, routes = dict.fromkeys(supply.capacity, 1.0), list[Route]()
     for demand in demands:
-        paths = supply.first_paths(demand, supply.capacity, hops)
-        if sum(width for _, width in paths) >= demand.flow - TINY:
-            routes += [Route(0, *path) for path in paths]
+        first = supply.first_paths([demand], supply.capacity, hops)
+        if Flow(first).carries([demand]):
+            routes += first
         else:  # the first paths have blocked the others
             routes += cheapest_flow(supply, supply.capacity, [demand], hops).routes
     return supply.parts_of(routes).intersection(broken)

@@ -39,7 +39,9 @@ def lower_bound(
 ) -> float:
     """No repairs that carry the demands cost less. It is weaker if the time runs out."""
     model, _ = _minimum_recovery(supply, demands, broken, whole=False)
-    return _tightened(supply, demands, broken, model.solve(time_limit=seconds)[1])
+    # The simplex method takes minutes on a thousand links.
+    _, bound = model.solve(solver="ipm", run_crossover="off", time_limit=seconds)
+    return _tightened(supply, demands, broken, bound * (1 - 1e-7))
 
 
 def _tightened(
@@ -126,7 +128,7 @@ class _Model:
         self._rows.append((terms, least, most))
 
     def solve(
-        self, guess: Mapping[int, float] | None = None, **options: float
+        self, guess: Mapping[int, float] | None = None, **options: float | str
     ) -> tuple[list[float], float]:
         """The best values found, if any, and a bound on the objective."""
         import highspy

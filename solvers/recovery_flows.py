@@ -57,8 +57,11 @@ def most_flow(
 
 
 def routable(supply: Supply, room: ByLink, demands: Sequence[Demand]) -> bool:
-    if any(target not in supply.component(source, room) for source, target, _ in demands):
-        return False
+    reached: set[int] = set()
+    for source, target, _ in demands:
+        reached = reached if source in reached else supply.component(source, room)
+        if target not in reached:
+            return False
     return most_flow(supply, room, demands).carries(demands)
 
 
@@ -79,48 +82,76 @@ def cheapest_flow(supply: Supply, room: ByLink, demands: Sequence[Demand], lengt
     return Flow(program.least_length({link: length[link] / longest for link in room}).routes)
 
 
-def most_shift(
-    supply: Supply,
-    room: ByLink,
-    demands: Sequence[Demand],
-    which: int,
-    *,
-    via: int | None = None,
-    onto: Path = (),
-) -> float:
-    """How much of one demand can be sent `via` a node, or `onto` a path, with all still routable.
+class Shifts:
+    """How much of one demand can be bound to a node or a path, with all demands still routable.
 
-    These are the amounts of a split (§1.2.3) and of a feasible pruning (Definition 2.2.4).
+    Each question differs little from the last, so the routes that answered that are tried first.
     """
-    source, target, flow = demands[which]
-    limit = min([flow, *(room[link] for link in onto)])
-    rates = [-float(number == which) for number in range(len(demands))]
-    if via is not None:
-        demands = [*demands, Demand(source, via, 0.0), Demand(via, target, 0.0)]
-        rates += [1.0, 1.0]
-    left = dict(room)
-    occupy(left, onto, limit)
-    shifted = [d._replace(flow=d.flow + r * limit) for d, r in zip(demands, rates, strict=True)]
-    attempt = _one_by_one(supply, left, shifted)
-    if attempt.carries(shifted):
-        return limit
-    program = _Program(supply, room, demands, attempt.routes)
-    program.least_shortfall()
-    program.hold_shortfall()
-    return program.most_shift(rates, onto, limit)
+
+    def __init__(self, supply: Supply) -> None:
+        self._supply = supply
+        self._routes: dict[frozenset[int], list[Route]] = {}  # by their ends
+
+    def via(
+        self, room: ByLink, demands: Sequence[Demand], which: int, node: int, most: float
+    ) -> float:
+        """The amount of a split (§1.2.3)."""
+        source, target, _ = demands[which]
+        rates = [-float(number == which) for number in range(len(demands))]
+        halves = [Demand(source, node, 0.0), Demand(node, target, 0.0)]
+        return self._shift(room, [*demands, *halves], [*rates, 1.0, 1.0], (), most)
+
+    def onto(self, room: ByLink, demands: Sequence[Demand], which: int, path: Path) -> float:
+        """The amount of a feasible pruning (Definition 2.2.4)."""
+        rates = [-float(number == which) for number in range(len(demands))]
+        most = min(demands[which].flow, *(room[link] for link in path))
+        return self._shift(room, demands, rates, path, most)
+
+    def _shift(
+        self, room: ByLink, demands: Sequence[Demand], rates: list[float], path: Path, most: float
+    ) -> float:
+        """Each unit changes each demand by its rate, and takes room on the path."""
+        left = dict(room)
+        occupy(left, path, most)
+        shifted = [d._replace(flow=d.flow + r * most) for d, r in zip(demands, rates, strict=True)]
+        tried = [
+            route._replace(demand=number)
+            for number, demand in enumerate(demands)
+            for route in self._routes.get(frozenset(demand[:2]), ())
+        ]
+        flow = _one_by_one(self._supply, left, shifted, tried)
+        if not flow.carries(shifted):
+            program = _Program(self._supply, room, demands, [*tried, *flow.routes])
+            program.least_shortfall()
+            program.hold_shortfall()
+            most, flow = program.most_shift(rates, path, most)
+        self._routes = {}
+        for route in flow.routes:
+            self._routes.setdefault(frozenset(demands[route.demand][:2]), []).append(route)
+        return most
 
 
-def _one_by_one(supply: Supply, room: ByLink, demands: Sequence[Demand]) -> Flow:
+def _one_by_one(
+    supply: Supply, room: ByLink, demands: Sequence[Demand], first: Sequence[Route] = ()
+) -> Flow:
+    """Take the routes in `first` as far as they fit, and then paths with the fewest hops."""
     routes, left, hops = [], dict(room), dict.fromkeys(room, 1.0)
-    for number, (source, target, wanted) in enumerate(demands):
-        while wanted > TINY and (path := supply.shortest_path(source, target, hops)):
-            flow = min(wanted, *(left[link] for link in path))
+    wanted = [demand.flow for demand in demands]
+
+    def take(number: int, path: Path, most: float) -> None:
+        if (flow := min(most, wanted[number], *(left.get(link, 0.0) for link in path))) > TINY:
             routes.append(Route(number, path, flow))
+            wanted[number] -= flow
             occupy(left, path, flow)
-            wanted -= flow
             for link in path:
                 if link not in left:
                     del hops[link]
+
+    for route in first:
+        take(*route)
+    for number, (source, target, _) in enumerate(demands):
+        while wanted[number] > TINY and (path := supply.shortest_path(source, target, hops)):
+            take(number, path, math.inf)
     return Flow(routes)
 
 
@@ -164,13 +195,13 @@ class _Program:
             self._highs.changeColCost(column, sum(length[link] for link in path))
         return self._solve()
 
-    def most_shift(self, rates: Sequence[float], onto: Path, limit: float) -> float:
+    def most_shift(self, rates: Sequence[float], onto: Path, limit: float) -> tuple[float, Flow]:
         entries = {row: -rate for row, rate in enumerate(rates) if rate}
         entries |= {self._row(link): 1.0 for link in onto}
         column = self._highs.getNumCol()
         self._highs.addCol(-1.0, 0.0, limit, len(entries), list(entries), list(entries.values()))
-        self._solve()
-        return float(self._highs.getSolution().col_value[column])
+        flow = self._solve()
+        return float(self._highs.getSolution().col_value[column]), flow
 
     def _row(self, link: int) -> int:
         if link not in self._rows:
@@ -179,6 +210,8 @@ class _Program:
         return self._rows[link]
 
     def _add_path(self, demand: int, path: Path) -> None:
+        if (demand, path) in self._columns:
+            return
         rows = [demand, *map(self._row, path)]
         self._columns[demand, path] = self._highs.getNumCol()
         cost = sum(self._length[link] for link in path)
@@ -194,12 +227,11 @@ class _Program:
             duals, known = solution.row_dual, len(self._columns)
             prices = {link: -duals[row] for link, row in self._rows.items() if duals[row] < -_GAIN}
             length = plain | {link: plain[link] + price for link, price in prices.items()}
-            for number, (source, target, _) in enumerate(self._demands):
-                if duals[number] > _GAIN:
-                    path = self._supply.shortest_path(source, target, length)
-                    gains = path and sum(length[link] for link in path) < duals[number] - _GAIN
-                    if path and gains and (number, path) not in self._columns:
-                        self._add_path(number, path)
+            dear = [number for number in range(len(self._demands)) if duals[number] > _GAIN]
+            paths = self._supply.shortest_paths([self._demands[n] for n in dear], length)
+            for number, path in zip(dear, paths, strict=True):
+                if path and sum(length[link] for link in path) < duals[number] - _GAIN:
+                    self._add_path(number, path)
             if len(self._columns) == known:
                 flows = solution.col_value
                 routes = [Route(*key, flows[at]) for key, at in self._columns.items()]

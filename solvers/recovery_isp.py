@@ -6,33 +6,45 @@ A planner here yields the parts to repair, one at a time. Whoever runs it takes 
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 
-from gridmote.solvers.recovery_flows import cheapest_flow, most_flow, most_shift, routable
+from gridmote.solvers.recovery_flows import Shifts, cheapest_flow, most_flow, routable
 from gridmote.solvers.recovery_network import (
     TINY,
     Belief,
     ByLink,
     Demand,
+    Route,
     Supply,
     endpoints,
     occupy,
 )
 
 WORKING_LENGTH = 0.1  # the paper's `const`, as a share of the mean cost of a repair
+_LEAST = 100 * TINY  # that is worth splitting
 
 
-def isp(supply: Supply, demands: Sequence[Demand], broken: Collection[int]) -> set[int]:
+def isp(
+    supply: Supply, demands: Sequence[Demand], broken: Collection[int], *, early: bool = True
+) -> set[int]:
     """The parts to repair. The whole network must be able to carry the demands."""
     belief = Belief(set(broken))
-    for part in split_and_prune(supply, demands, belief):
+    for part in split_and_prune(supply, demands, belief, early=early):
         belief.out.remove(part)
     return set(broken) - belief.out
 
 
 def split_and_prune(
-    supply: Supply, demands: Sequence[Demand], belief: Belief, *, progressive: bool = False
+    supply: Supply,
+    demands: Sequence[Demand],
+    belief: Belief,
+    *,
+    early: bool,
+    progressive: bool = False,
 ) -> Iterator[int]:
+    """With `early`, flows whose paths already work are split, and so pruned, before any other.
+
+    That is not in the paper. It keeps later splits from counting on the capacity which they take.
+    """
     yield from (end for end in endpoints(demands) if end in belief.out)
     left = _Instance(supply, demands, belief)
     while not routable(supply, left.working(), left.demands):
@@ -40,7 +52,7 @@ def split_and_prune(
             continue
         if links := left.repairable_links():
             yield from (link for link in links if link in belief.out)
-        elif split := left.best_split():
+        elif split := left.best_split(early):
             which, node, amount = split
             if node in belief.out:
                 yield node
@@ -62,37 +74,34 @@ def completion(
         yield from (part for part in parts if part in out)
 
 
-@dataclass(frozen=True)
-class Centrality:
-    score: dict[int, float]
-    through: dict[int, dict[int, float]]
-    """For each node, the flow on each demand's paths that pass it and do not end there."""
-
-
-def centrality(
-    supply: Supply, room: ByLink, demands: Sequence[Demand], length: ByLink
-) -> Centrality:
-    """Demand-based centrality (1.3), on the estimated sets of paths."""
+def centrality(supply: Supply, demands: Sequence[Demand], routes: list[Route]) -> dict[int, float]:
+    """Demand-based centrality (1.3): the flow at each node, on each demand's first paths."""
     score: defaultdict[int, float] = defaultdict(float)
-    through: defaultdict[int, dict[int, float]] = defaultdict(dict)
-    for number, demand in enumerate(demands):
-        for path, width in supply.first_paths(demand, room, length):
-            nodes = supply.walk(demand.source, path)[::2]
-            for node in nodes:
-                score[node] += width
-            for node in nodes[1:-1]:
-                through[node][number] = through[node].get(number, 0.0) + width
-    return Centrality({node: round(value, 6) for node, value in score.items()}, dict(through))
+    for which, path, flow in routes:
+        for node in supply.walk(demands[which].source, path)[::2]:
+            score[node] += flow
+    return {node: round(flow, 6) for node, flow in score.items()}
 
 
 def bubble(supply: Supply, room: ByLink, demand: Demand, others: Collection[int]) -> set[int]:
-    """The demand's ends, and the nodes that none of `others` reach without passing them."""
+    """The links by the demand's source that none of `others` reach without passing its ends."""
     ends = {demand.source, demand.target}
-    outside: set[int] = set()
-    for node in others:
-        if node not in ends and node not in outside:
-            outside |= supply.component(node, room, walls=ends)
-    return set(range(supply.nodes)) - outside
+    inside, outside = set[int](), set(others) - ends
+    for first, link in supply.adjacent[demand.source].items():
+        if link not in room or link in inside or first in outside:
+            continue
+        pocket, links, queue = {first}, {link}, [first] * (first not in ends)
+        for node in queue:
+            onward = {other: k for other, k in supply.adjacent[node].items() if k in room}
+            if not outside.isdisjoint(onward):
+                outside |= pocket
+                break
+            links.update(onward.values())
+            queue += [other for other in onward if other not in pocket and other not in ends]
+            pocket.update(onward.keys() - ends)
+        else:
+            inside |= links
+    return inside
 
 
 class _Instance:
@@ -102,6 +111,8 @@ class _Instance:
         self.supply, self.belief = supply, belief
         self.room = dict(supply.capacity)
         self._flows: dict[tuple[int, int], float] = {}
+        self._shifts = Shifts(supply)
+        self._maximum_flows: dict[tuple[int, int], float] = {}  # until a pruning changes them
         self._tried: set[tuple[int, int, int]] = set()
         for demand in demands:
             self._add(*demand)
@@ -122,15 +133,14 @@ class _Instance:
     def prune(self) -> bool:
         """Route a demand over the working paths of its bubble (Theorem 1.2.2), if any has some."""
         supply, working, demands = self.supply, self.working(), self.demands
+        others = set(endpoints(demands))
         for demand in demands:
-            if demand.target not in supply.component(demand.source, working):
-                continue
-            inside = bubble(supply, self.room, demand, endpoints(demands))
-            own = {k: free for k, free in working.items() if inside.issuperset(supply.ends[k])}
-            if routes := most_flow(supply, own, [demand]).routes:
+            own = {k: working[k] for k in bubble(supply, self.room, demand, others) if k in working}
+            if own and (routes := most_flow(supply, own, [demand]).routes):
                 for _, path, flow in routes:
                     occupy(self.room, path, flow)
                     self._add(demand.source, demand.target, -flow)
+                self._maximum_flows.clear()
                 return True
         return False
 
@@ -145,20 +155,31 @@ class _Instance:
             and not routable(self.supply, working, [demand])
         ]
 
-    def best_split(self) -> tuple[int, int, float] | None:
+    def best_split(self, early: bool) -> tuple[int, int, float] | None:
         """The demand, the most central node on which one can be split, and the amount (§1.2.3)."""
-        supply, room, demands = self.supply, self.room, self.demands
-        costs, const = supply.repair_costs(self.belief.out), WORKING_LENGTH * supply.usual_cost
-        length = {link: (const + costs[link]) / free for link, free in room.items()}  # §1.2.4
-        central = centrality(supply, room, demands, length)
-        for node in sorted(central.through, key=lambda node: (-central.score[node], node)):
-            for which in self._least_avoidable(central.through[node]):
+        supply, demands, out = self.supply, self.demands, self.belief.out
+        costs, const = supply.repair_costs(out), WORKING_LENGTH * supply.usual_cost
+        length = {link: (const + costs[link]) / free for link, free in self.room.items()}  # §1.2.4
+        routes = supply.first_paths(demands, self.room, length)
+        score = centrality(supply, demands, routes)
+        working = [route for route in routes if early and out.isdisjoint(supply.parts_of([route]))]
+        return self._split_among(working, score) or self._split_among(routes, score)
+
+    def _split_among(
+        self, routes: list[Route], score: dict[int, float]
+    ) -> tuple[int, int, float] | None:
+        demands = self.demands
+        through: defaultdict[int, dict[int, float]] = defaultdict(dict)  # each demand's flow
+        for which, path, flow in routes:
+            for node in self.supply.walk(demands[which].source, path)[2:-1:2]:
                 if (*demands[which][:2], node) not in self._tried:
-                    fits = most_shift(supply, room, demands, which, via=node)
-                    amount = min(fits, central.through[node][which])
-                    if amount > 100 * TINY:
-                        return which, node, amount
-                    self._tried.add((*demands[which][:2], node))
+                    through[node][which] = through[node].get(which, 0.0) + flow
+        for node in sorted(through, key=lambda node: (-score[node], node)):
+            for which in self._least_avoidable(through[node]):
+                amount = self._shifts.via(self.room, demands, which, node, through[node][which])
+                if amount > _LEAST:
+                    return which, node, amount
+                self._tried.add((*demands[which][:2], node))
         return None
 
     def _least_avoidable(self, through: dict[int, float]) -> list[int]:
@@ -166,25 +187,19 @@ class _Instance:
         if len(through) == 1:
             return list(through)
         demands = self.demands
-        share = {
-            which: flow / self._maximum_flow(demands[which]) for which, flow in through.items()
-        }
-        return sorted(through, key=lambda which: -share[which])
+        return sorted(through, key=lambda k: self._maximum_flow(*demands[k][:2]) / through[k])
 
-    def _maximum_flow(self, demand: Demand) -> float:
-        from scipy.sparse import csr_array
+    def _maximum_flow(self, source: int, target: int) -> float:
         from scipy.sparse.csgraph import maximum_flow
 
-        supply, room = self.supply, self.room
-        most = min(
-            sum(room.get(k, 0.0) for k in supply.adjacent[end].values()) for end in demand[:2]
-        )
-        grain = most / 2**24  # SciPy takes whole numbers, and this is only to rank by
-        widths = [round(min(free, most) / grain) for free in room.values()]
-        tails, heads = zip(*(supply.ends[link] for link in room), strict=True)
-        shape = supply.nodes, supply.nodes
-        graph = csr_array((widths * 2, (tails + heads, heads + tails)), shape, dtype="int32")
-        return max(int(maximum_flow(graph, demand.source, demand.target).flow_value), 1) * grain
+        if (source, target) not in self._maximum_flows:
+            supply, room = self.supply, self.room
+            most = sum(room.get(link, 0.0) for link in supply.adjacent[source].values())
+            grain = most / 2**24  # SciPy takes whole numbers, which do for a ranking
+            whole = {link: min(room.get(link, 0.0), most) // grain for link in supply.ends}
+            found = maximum_flow(supply.matrix(whole).astype("int32"), source, target)
+            self._maximum_flows[source, target] = int(found.flow_value) * grain
+        return self._maximum_flows[source, target]
 
     def split(self, which: int, node: int, amount: float) -> None:
         source, target, _ = self.demands[which]

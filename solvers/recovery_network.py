@@ -7,11 +7,13 @@ An operator agent plans with these modules, so they do without NetworkX.
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 TINY = 1e-6  # a flow below this is none
 
@@ -127,34 +129,73 @@ class Supply:
             node = sum(self.ends[entry[node]]) - node
         return tuple(reversed(path))
 
-    def first_paths(self, demand: Demand, room: ByLink, length: ByLink) -> list[tuple[Path, float]]:
-        """Shortest paths, each with the flow that it takes once those before it are full (§1.2.2).
+    def matrix(self, values: ByLink) -> Any:
+        """For SciPy: the value of each link in both directions, or infinity if it is shut."""
+        from scipy.sparse import csr_array
 
-        They stop when they suffice for the demand, or when no path is left.
-        """
-        paths, wanted = list[tuple[Path, float]](), demand.flow
-        while path := self.shortest_path(demand.source, demand.target, length):
-            width = min(wanted, *(room[link] for link in path))
-            paths.append((path, width))
-            wanted -= width
-            if wanted <= TINY:
-                break
-            room = dict(room)
-            occupy(room, path, width)
-            length = {link: each for link, each in length.items() if link in room}
+        links, heads, starts = self._sparse
+        row = [values.get(link, math.inf) for link in self.ends]
+        return csr_array((_array(row)[links], heads, starts), shape=(self.nodes, self.nodes))
+
+    @cached_property
+    def _sparse(self) -> tuple[Any, Any, Any]:
+        place = {link: number for number, link in enumerate(self.ends)}
+        links = [place[link] for each in self.adjacent for link in each.values()]
+        heads = [other for each in self.adjacent for other in each]
+        starts = [0, *accumulate(map(len, self.adjacent))]
+        return _array(links, "int32"), _array(heads, "int32"), _array(starts, "int32")
+
+    def shortest_paths(self, demands: Sequence[Demand], length: ByLink) -> list[Path | None]:
+        """For many searches by one length, SciPy is ten times as fast as `shortest_path`."""
+        from scipy.sparse.csgraph import dijkstra
+
+        if not demands:
+            return []
+        # Splitting makes hubs, and one search from a hub serves all its demands.
+        uses = Counter(end for demand in demands for end in demand[:2])
+        roots = [max(demand[:2], key=uses.__getitem__) for demand in demands]
+        starts = sorted(set(roots))
+        _, found = dijkstra(self.matrix(length), indices=starts, return_predecessors=True)
+        trees = dict(zip(starts, found, strict=True))
+        paths: list[Path | None] = []
+        for (source, target, _), root in zip(demands, roots, strict=True):
+            path, node = [], source + target - root
+            while (before := int(trees[root][node])) >= 0:
+                path.append(self.adjacent[node][before])
+                node = before
+            paths.append(tuple(path[::-1] if root == source else path) or None)
         return paths
 
-    def component(
-        self, start: int, links: Collection[int], walls: Collection[int] = ()
-    ) -> set[int]:
-        """The nodes that `links` join to `start`, without passing `walls`."""
+    def first_paths(self, demands: Sequence[Demand], room: ByLink, length: ByLink) -> list[Route]:
+        """For each demand as if it were alone: shortest paths, each filled in turn (§1.2.2)."""
+        routes = []
+        for number, path in enumerate(self.shortest_paths(demands, length)):
+            (source, target, wanted), left, open_links = demands[number], room, length
+            while path:
+                routes.append(Route(number, path, min(wanted, *(left[link] for link in path))))
+                if (wanted := wanted - routes[-1].flow) <= TINY:
+                    break
+                left = dict(left)
+                occupy(left, path, routes[-1].flow)
+                open_links = {link: each for link, each in open_links.items() if link in left}
+                path = self.shortest_path(source, target, open_links)
+        return routes
+
+    def component(self, start: int, links: Collection[int]) -> set[int]:
+        """The nodes that `links` join to `start`."""
         reached, queue = {start}, [start]
         for node in queue:
             for other, link in self.adjacent[node].items():
-                if link in links and other not in reached and other not in walls:
+                if link in links and other not in reached:
                     reached.add(other)
                     queue.append(other)
         return reached
+
+
+def _array(values: Sequence[float], kind: str = "float64") -> Any:
+    import numpy
+
+    return numpy.array(values, dtype=kind)
 
 
 def occupy(room: dict[int, float], path: Path, flow: float) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from random import Random
 from typing import Literal
 
-from gridmote.solvers.recovery_flows import Flow, cheapest_flow, most_flow, most_shift, routable
+from gridmote.solvers.recovery_flows import Flow, Shifts, cheapest_flow, most_flow, routable
 from gridmote.solvers.recovery_isp import centrality, completion, split_and_prune
 from gridmote.solvers.recovery_network import (
     TINY,
@@ -32,8 +32,8 @@ TRICKLE = 1e-3  # the most that a broken link carries for shadow prices, of the 
 class Planner:
     """One of the progressive methods. The whole of `supply` must be able to carry the demands."""
 
-    def __init__(self, method: Progressive, crews: int) -> None:
-        self.method, self.crews = method, crews
+    def __init__(self, method: Progressive, crews: int, *, prune_early: bool) -> None:
+        self.method, self.crews, self.early = method, crews, prune_early
         self.proven = True  # no exact schedule was cut short
 
     def visits(
@@ -49,7 +49,9 @@ class Planner:
             case "cedar":
                 yield from cedar(supply, demands, belief)
             case "progressive-isp":
-                yield from split_and_prune(supply, demands, belief, progressive=True)
+                yield from split_and_prune(
+                    supply, demands, belief, early=self.early, progressive=True
+                )
             case "shadow-price":
                 yield from shadow_price(supply, demands, belief, random)
             case "exact-schedule":
@@ -80,14 +82,15 @@ class Planner:
 def cedar(supply: Supply, demands: Sequence[Demand], belief: Belief) -> Iterator[int]:
     """Algorithm 1 of §2.2.2: repair a path once all of it is known, and else place a monitor."""
     room, left = dict(supply.capacity), list(demands)
+    shifts = Shifts(supply)
     while not routable(supply, supply.working(belief.out, room), left):
         length = _cost_based_lengths(supply, room, belief)
-        routes = _feasible_paths(supply, room, left, length)
+        routes = _feasible_paths(supply, room, left, length, shifts)
         if not routes:
             return
         known = [route for route in routes if belief.unknown.isdisjoint(supply.parts_of([route]))]
         if not known:
-            score = centrality(supply, room, left, length).score
+            score = centrality(supply, left, supply.first_paths(left, room, length))
             yield _best_monitor(supply, belief, score, supply.parts_of(routes))
             continue
         which, path, flow = max(
@@ -115,17 +118,14 @@ def _cost_based_lengths(supply: Supply, room: ByLink, belief: Belief) -> dict[in
 
 
 def _feasible_paths(
-    supply: Supply, room: ByLink, demands: Sequence[Demand], length: ByLink
+    supply: Supply, room: ByLink, demands: Sequence[Demand], length: ByLink, shifts: Shifts
 ) -> list[Route]:
     """Lines 8 to 11: a short path for each demand, with the flow that can be pruned on it."""
-    shortest = {
-        which: supply.shortest_path(source, target, length)
-        for which, (source, target, _) in enumerate(demands)
-    }
+    shortest = dict(enumerate(supply.shortest_paths(demands, length)))
 
     def prunable() -> list[Route]:
         routes = [
-            Route(which, path, most_shift(supply, room, demands, which, onto=path))
+            Route(which, path, shifts.onto(room, demands, which, path))
             for which, path in shortest.items()
             if path
         ]

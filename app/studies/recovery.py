@@ -60,6 +60,7 @@ class Recovery(Study):
         capacity: Span = Field(default_factory=lambda: [20.0])
         damage: Any = "all"
         use_costs: bool = True
+        prune_early: bool = True
         crews: Annotated[int, Field(ge=1, le=50)] = 1
         step: Annotated[Period, Field(le=30 * 86400)] = 3600.0
         horizon: Annotated[int, Field(ge=1, le=10**9)] | None = None
@@ -84,6 +85,7 @@ class Recovery(Study):
             problem.broken,
             params.crews,
             params.use_costs,
+            params.prune_early,
             params.paths,
             params.time_limit,
         )
@@ -170,7 +172,9 @@ class Recovery(Study):
             return Operator(
                 Picture(self.task.as_seen, problem.ids),
                 self.task.demands,
-                Planner(cast(Progressive, params.method), params.crews),
+                Planner(
+                    cast(Progressive, params.method), params.crews, prune_early=params.prune_early
+                ),
                 self.crews,
                 params.step,
                 self.patience,

@@ -102,8 +102,11 @@ def _given(network: Any, part: Part, key: str) -> float | None:
 def _capacity(study: Study, link: Part) -> float:
     if (own := _given(study.network, link, "capacity")) is not None:
         return own
-    low, high = min(study.params.capacity), max(study.params.capacity)
-    return float(low + (high - low) * Stream(study.seed, "capacity", *sorted(link)).random())
+    low, high = float(min(study.params.capacity)), float(max(study.params.capacity))
+    luck = Stream(study.seed, "capacity", *sorted(link)).random()
+    if low.is_integer() and high.is_integer():
+        return float(low + math.floor((high - low + 1) * luck))
+    return float(low + (high - low) * luck)
 
 
 def _costs(network: Any, names: Sequence[Part]) -> list[float]:

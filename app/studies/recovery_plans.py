@@ -38,6 +38,7 @@ class Task:
     broken: frozenset[int]
     crews: int
     use_costs: bool
+    prune_early: bool
     paths: int
     seconds: float
 
@@ -58,7 +59,7 @@ class Task:
                 plan.order, plan.proven = best_schedule(*problem, self.crews)
                 return plan
             case "isp":
-                repairs = isp(*problem)
+                repairs = isp(*problem, early=self.prune_early)
             case "shortest-path":
                 repairs = baselines.shortest_paths(*problem)
             case "greedy-commit":
@@ -69,7 +70,8 @@ class Task:
                 repairs = baselines.multicommodity(*problem)
             case "best" | "exact":
                 enough = plan.lower_bound * self.use_costs
-                repairs = improve(*problem, isp(*problem), random, enough)
+                starts = isp(*problem), baselines.multicommodity(*problem)
+                repairs = improve(*problem, min(starts, key=self.as_seen.price), random, enough)
         if method == "exact":
             repairs, bound = cheapest_repairs(*problem, repairs, self.seconds)
             plan.proven = bound >= self.as_seen.price(repairs) * (1 - 1e-6)
