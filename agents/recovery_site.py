@@ -51,7 +51,7 @@ class Site(Layer):
 
     def on_message(self, node: Node, sender: str, message: Any) -> None:
         if isinstance(message, Visit):
-            if sender in self._crews:
+            if sender in self._crews and message.site == self.id:
                 self._on_visit(sender, message)
         elif self._hears(sender):
             self.inner.on_message(self, sender, message)

@@ -68,7 +68,7 @@ def _aim_disaster(
     """
     exposed = network.graph.get("mendable", network)
     with blame("epicentres"):
-        require_agents(exposed, entry.named)
+        require_agents(network, entry.named)
     within = set(pool)
     parts: list[Part] = [(agent,) for agent in exposed if agent in within]
     parts += [link for link in exposed.edges if within.issuperset(link) and not mobile]
@@ -76,7 +76,7 @@ def _aim_disaster(
         raise InputError(f"`count` is {count}, and there are {len(parts)} agents and links")
     try:
         struck = destroyed(
-            dict(exposed.nodes(data="position")),
+            {agent: network.nodes[agent]["position"] for agent in (*exposed, *entry.named)},
             parts,
             entry.epicentres,
             lambda *names: Stream(seed, "aim", label, *names).random(),

@@ -16,6 +16,7 @@ class Order(Ticketed, frozen=True):
 
 
 class Visit(Ticketed, frozen=True):
+    site: str
     line: str | None  # the far end of the link to mend, or None for the router itself
 
 
@@ -61,7 +62,7 @@ class Crew(Protocol):
             self._visit(node, *sorted(self.order.ends))
 
     def _visit(self, node: Node, site: str, line: str | None = None) -> None:
-        self.calls.ask(node, site, Visit(self.order.ticket, line), self._on_finding)
+        self.calls.ask(node, site, Visit(self.order.ticket, site, line), self._on_finding)
 
     def _on_finding(self, node: Node, site: str, finding: Finding | None) -> None:
         if finding and site != (last := max(self.order.ends)):  # a link is mended at both ends

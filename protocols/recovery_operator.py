@@ -149,8 +149,8 @@ class Operator(Protocol):
         return 3 * self.step  # the surveys of the next step show a change, or those after them
 
     def report(self) -> dict[str, Any]:
-        parts = [part for part, works in sorted(self.picture.works.items()) if works]
-        return {"working": parts, "forgeries": self.forgeries, "proven": self.planner.proven}
+        alive = sorted(self.picture.alive)
+        return {"working": alive, "forgeries": self.forgeries, "proven": self.planner.proven}
 
     def waiting(self) -> str | None:
         if self.progress != "stuck":

@@ -21,7 +21,7 @@ class Picture:
         self.number = {id: node for node, id in enumerate(ids)}
         self.works: dict[int, bool] = {}  # the parts that are not unknown
         self.monitors: set[int] = set()
-        self._alive: set[int] = set()  # in the last surveys
+        self.alive: set[int] = set()  # the parts that the last surveys reached
         self._vain_visits: Counter[int] = Counter()
 
     def ends(self, part: int) -> tuple[str, ...]:
@@ -29,11 +29,11 @@ class Picture:
 
     def add_finding(self, part: int, finding: Finding) -> None:
         self._vain_visits[part] += not finding.was_broken
-        if not finding.reached:
-            return
-        self.works[part] = True
-        if part < self.supply.nodes:
-            self.monitors.add(part)
+        if is_node := part < self.supply.nodes:
+            self.monitors.add(part)  # even if the crew was shut out, so that it is not sent again
+        if finding.reached:
+            self.works[part] = True
+        if finding.reached and is_node:
             for other, link in self.supply.adjacent[part].items():
                 self.works[link] = self.ids[other] not in finding.dead_lines
 
@@ -44,7 +44,7 @@ class Picture:
         for link, (a, b) in self.supply.ends.items():
             if a in alive and b in alive and ids[b] in heard[ids[a]] and ids[a] in heard[ids[b]]:
                 alive.add(link)
-        for part in (self._alive | self.monitors) - alive:
+        for part in (self.alive | self.monitors) - alive:
             works.pop(part, None)
         for part in alive:
             works[part] = True
@@ -54,7 +54,7 @@ class Picture:
                 works[link] = link in alive
             elif works.get(link) and (a in alive or b in alive):
                 works[b if a in alive else a] = False
-        self._alive = alive
+        self.alive = alive
 
     def belief(self) -> Belief:
         parts = range(len(self.supply.cost))

@@ -1,6 +1,6 @@
 """Making a plan of repairs cheaper, by dropping and exchanging repairs, and putting it in order."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from random import Random
 
 from gridmote.solvers.recovery_flows import cheapest_flow, routable
@@ -17,6 +17,7 @@ def improve(
     repairs: Collection[int],
     random: Random,
     bound: float = 0.0,
+    has_time: Callable[[], bool] = lambda: True,
 ) -> set[int]:
     """Repairs that carry the demands and cost no more than those given. None can be left out.
 
@@ -26,7 +27,7 @@ def improve(
     broken = frozenset(broken)
     best = drop_needless(supply, demands, broken, repairs)
     routes, idle = routing(supply, demands, broken - best), 0
-    while idle < PATIENCE and supply.price(best) > bound * (1 + 1e-9):
+    while idle < PATIENCE and supply.price(best) > bound * (1 + 1e-9) and has_time():
         idle += 1
         other = _exchange(supply, demands, broken, routes, random)
         if other is None:

@@ -34,7 +34,7 @@ from gridmote.study import Outcome, Scene, Study, Verdict
 
 __all__ = ["LyingMonitor", "Recovery"]
 
-MOST_FLOWS = 200_000  # links times demands
+_SCHEDULES = ("exact-schedule", "ideal-schedule")
 _LEAST_HOPS_IN_A_STEP = 2_000  # leaves time for the surveys
 _LOOKS_IN_A_STEP = 100
 _UNHEARD = 1e-6  # the chance of losing every first probe of a link that works
@@ -75,7 +75,8 @@ class Recovery(Study):
         self.problem = problem = read_problem(self)
         supply = problem.supply
         self.simulates = params.method in get_args(Progressive)
-        self._check_size()
+        if params.method in _SCHEDULES:
+            self._check_small()
         self.most = most_flow(supply, supply.capacity, problem.demands)
         if not self.most.carries(problem.demands):
             self.warn(shortfall(problem, self.most))
@@ -95,21 +96,14 @@ class Recovery(Study):
         if self.simulates:
             self._add_staff()
 
-    def _check_size(self) -> None:
-        method, supply, demands = self.params.method, self.problem.supply, self.problem.demands
-        if (size := len(supply.ends) * len(demands)) > MOST_FLOWS:
+    def _check_small(self) -> None:
+        try:
+            simple_paths(self.problem.supply, self.problem.demands)
+        except TooManyPaths:
             raise InputError(
-                f"params.demands: links times demands is {size:,}, and the limit is "
-                f"{MOST_FLOWS:,}; use fewer demands"
-            )
-        if method in ("exact-schedule", "ideal-schedule"):
-            try:
-                simple_paths(supply, demands)
-            except TooManyPaths:
-                raise InputError(
-                    f"params.method: {method} is for small cases, and these demands have too many "
-                    f"paths to list (the limit is {MOST_PATHS:,}); use cedar"
-                ) from None
+                f"params.method: {self.params.method} is for small cases, and these demands have "
+                f"too many paths to list (the limit is {MOST_PATHS:,}); use cedar"
+            ) from None
 
     def _free_id(self, id: str) -> str:
         return self._free_id(f"{id}_") if id in self.network else id
@@ -150,14 +144,15 @@ class Recovery(Study):
     def follow(self, plan: Any) -> None:
         if len(self.problem.broken.intersection(plan.order)) < len(plan.order):
             raise InputError("the stored plan is damaged (it repairs what is not broken)")
-        if not plan.proven:
-            self._warn_unproven()
+        if not plan.complete:
+            self._warn_cut_short()
         self.chosen = plan
         self.history.enact(plan.order, self.crews)
 
-    def _warn_unproven(self) -> None:
-        limit = "params.time_limit" if self.params.method == "exact" else "its limit of work"
-        self.warn(f"{self.params.method} reached {limit}, so a better plan may exist")
+    def _warn_cut_short(self) -> None:
+        method = self.params.method
+        limit = "its limit of work" if method in _SCHEDULES else "params.time_limit"
+        self.warn(f"{method} was cut short by {limit}, so a better plan may exist")
 
     def role(self, id: str) -> str:
         if id in self.staff:
@@ -209,7 +204,7 @@ class Recovery(Study):
         if self.simulates:
             report = outcome.reports[self.operator]
             if not report["proven"]:
-                self._warn_unproven()
+                self._warn_cut_short()
             checks["operator_not_misled"] = history.out.isdisjoint(report["working"])
             visited = {visit.part for visit in history.visits}
             metrics["monitors"] = [id for node, id in enumerate(problem.ids) if node in visited]

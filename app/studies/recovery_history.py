@@ -104,8 +104,13 @@ class History:
         return outages + [Outage(names[part], time) for part, time in sorted(since.items())]
 
     def stays(self) -> Iterable[Stay]:
-        for step, crew, part, _ in self.visits:
-            yield Stay(crew, self.problem.names[part], (step - 0.7) * self.step, step * self.step)
+        """A crew waits where it was until its next step begins, and then travels."""
+        last: dict[str, Sequence[str]] = {}
+        for step, crew, part, _ in sorted(self.visits):
+            begins = (step - 1) * self.step
+            yield Stay(crew, last.get(crew, [crew]), begins, begins)
+            last[crew] = self.problem.names[part]
+            yield Stay(crew, last[crew], begins + 0.3 * self.step, begins + self.step)
 
 
 def _is_in(graph: Any, part: tuple[str, ...]) -> bool:

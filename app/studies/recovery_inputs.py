@@ -1,12 +1,10 @@
 """The study `recovery`'s capacities, costs, demands and damage, as the solvers' numbers."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import Any
-
-import networkx as nx
 
 from gridmote.errors import InputError, blame, quote
 from gridmote.readers.graphs import Columns, extra
@@ -22,7 +20,8 @@ from gridmote.study import Study, require_agents
 
 MOST_NODES, MOST_LINKS, MOST_DEMANDS = 5_000, 20_000, 100
 WIDEST_FLOWS, WIDEST_COSTS = 1e4, 1e9  # the largest over the least; beyond, rounding would decide
-_DRAWS = 50  # for each demand, in search of one that fits beside the others
+MOST_FLOWS = 200_000  # links times demands
+_SPARE_DRAWS = 200  # in search of demands that fit together
 _AMPLE = 1e9  # a capacity that no demand can fill
 
 _COST = extra("repair_cost", "repaircost", "cost")
@@ -50,8 +49,8 @@ class Problem:
         return _numbered(self.names)
 
     def in_units(self, flow: float) -> float:
-        """A flow of the solvers' in the user's units, without the noise in its last digits."""
-        return float(f"{round(flow, 7) * self.unit:.12g}")
+        """A flow of the solvers' in the user's units."""
+        return _tidy(round(flow, 7) * self.unit)
 
 
 def read_problem(study: Study) -> Problem:
@@ -68,20 +67,27 @@ def read_problem(study: Study) -> Problem:
     largest = max((flow for *_, flow in wishes), default=study.params.flow)
     unit = 10.0 ** (math.floor(math.log10(largest)) - 1)
     links = range(len(ids), len(names))
-    capacity = {k: min(_capacity(study, names[k]) / unit, _AMPLE) for k in links}
+    capacity = {k: min(_tidy(_capacity(study, names[k]) / unit), _AMPLE) for k in links}
     supply = Supply(
         len(ids),
         {k: (numbers[names[k][:1]], numbers[names[k][1:]]) for k in links},
         {link: width for link, width in capacity.items() if width > TINY},
         _costs(network, names),
     )
-    demands = [Demand(numbers[(a,)], numbers[(b,)], flow / unit) for a, b, flow in wishes]
+    demands = [Demand(numbers[(a,)], numbers[(b,)], _tidy(flow / unit)) for a, b, flow in wishes]
     if not wishes:
         with blame("params.demands"):
             random = Random(derive(study.seed, "demands"))
-            demands = _draw_demands(supply, _checked_count(given), largest / unit, random)
+            demands = _draw_demands(
+                supply, _checked_count(network, given), _tidy(largest / unit), random
+            )
     broken = frozenset(numbers[part] for part in _read_damage(study, names))
     return Problem(ids, names, supply, demands, broken, unit)
+
+
+def _tidy(value: float) -> float:
+    """Without the noise that a change of unit leaves in the last digits."""
+    return float(f"{value:.12g}")
 
 
 def _numbered(names: Sequence[Part]) -> dict[Part, int]:
@@ -121,9 +127,11 @@ def _costs(network: Any, names: Sequence[Part]) -> list[float]:
     return costs
 
 
-def _checked_count(count: int) -> int:
+def _checked_count(network: Any, count: int) -> int:
     if not 1 <= count <= MOST_DEMANDS:
         raise InputError(f"there must be from 1 to {MOST_DEMANDS} demands, not {count:,}")
+    if count > (most := MOST_FLOWS // max(network.number_of_edges(), 1)):
+        raise InputError(f"a network of this many links takes up to {most} demands, not {count}")
     return count
 
 
@@ -149,7 +157,7 @@ def _read_demands(study: Study) -> list[Wish]:
             f"not {quote(given)}"
         )
     with blame("params.demands"):
-        _checked_count(len(rows))
+        _checked_count(study.network, len(rows))
     wishes = []
     for where, row in rows.items():
         with blame(where):
@@ -178,36 +186,24 @@ def _wish(study: Study, row: Any) -> Wish:
 
 def _draw_demands(supply: Supply, count: int, flow: float, random: Random) -> list[Demand]:
     """Distinct pairs at least half the diameter apart (§1.5.1), that fit together if any do."""
-    graph = nx.Graph([supply.ends[link] for link in supply.capacity])
-    if not graph:
-        raise InputError("none can be drawn, for no link has any capacity")
-    graph = graph.subgraph(max(nx.connected_components(graph), key=len)).copy()
-    nodes, far = sorted(graph), nx.diameter(graph, usebounds=True) / 2
+    import numpy
+    from scipy.sparse.csgraph import dijkstra
 
-    def far_from(source: int) -> list[int]:
-        hops = nx.single_source_shortest_path_length(graph, source)
-        taken = {a + b - source for a, b, _ in demands if source in (a, b)}
-        return [node for node in nodes if hops[node] >= far and node not in taken]
-
-    def candidates() -> Iterable[Demand]:
-        for _ in range(_DRAWS):
-            shuffled = random.sample(nodes, len(nodes))
-            if found := next(((s, ts) for s in shuffled if (ts := far_from(s))), None):
-                yield Demand(found[0], random.choice(found[1]), flow)
-
-    demands: list[Demand] = []
-    all_fit = True
-    while len(demands) < count:
-        for demand in candidates():
-            if not all_fit or routable(supply, supply.capacity, [*demands, demand]):
-                break
-        else:
-            all_fit = False
-            if (last := next(iter(candidates()), None)) is None:
-                raise InputError(f"only {len(demands)} pairs are far apart; ask for no more")
-            demand = last
-        demands.append(demand)
-    return demands
+    graph = supply.matrix(dict.fromkeys(supply.capacity, 1.0))
+    hops = numpy.zeros((supply.nodes, supply.nodes), "int16")  # and 0 where there is no path
+    for first in range(0, supply.nodes, 500):
+        rows = range(first, min(first + 500, supply.nodes))
+        hops[rows] = numpy.nan_to_num(dijkstra(graph, indices=rows), posinf=0)
+    far = numpy.flatnonzero(numpy.triu(hops >= max(hops.max() / 2, 1)))
+    if len(far) < count:
+        raise InputError(f"only {len(far)} pairs are far apart; ask for fewer, or list them")
+    places = random.sample(range(len(far)), min(len(far), MOST_DEMANDS + _SPARE_DRAWS))
+    drawn = [Demand(*divmod(int(far[place]), supply.nodes), flow) for place in places]
+    fitting: list[Demand] = []
+    for demand in drawn:
+        if len(fitting) < count and routable(supply, supply.capacity, [*fitting, demand]):
+            fitting.append(demand)
+    return [*fitting, *(demand for demand in drawn if demand not in fitting)][:count]
 
 
 def _read_damage(study: Study, names: list[Part]) -> list[Part]:

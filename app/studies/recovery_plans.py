@@ -1,5 +1,6 @@
 """The methods of the study `recovery` that know the damage, and the plan that they leave."""
 
+import time
 from dataclasses import dataclass, replace
 from random import Random
 from typing import Literal
@@ -27,7 +28,7 @@ Informed = Literal[
 class Plan:
     lower_bound: float
     order: list[int]  # the parts to repair; none where agents decide
-    proven: bool = True  # an exact method was not cut short
+    complete: bool = True  # no search was cut short
     committed: float | None = None  # the flow to which `greedy-commit` gave a path
 
 
@@ -56,7 +57,7 @@ class Task:
         plan = Plan(self.bound(), [])
         match method:
             case "ideal-schedule":
-                plan.order, plan.proven = best_schedule(*problem, self.crews)
+                plan.order, plan.complete = best_schedule(*problem, self.crews)
                 return plan
             case "isp":
                 repairs = isp(*problem, early=self.prune_early)
@@ -71,10 +72,12 @@ class Task:
             case "best" | "exact":
                 enough = plan.lower_bound * self.use_costs
                 starts = isp(*problem), baselines.multicommodity(*problem)
-                repairs = improve(*problem, min(starts, key=self.as_seen.price), random, enough)
+                start, end = min(starts, key=self.as_seen.price), time.monotonic() + self.seconds
+                repairs = improve(*problem, start, random, enough, lambda: time.monotonic() < end)
+                plan.complete = time.monotonic() < end
         if method == "exact":
             repairs, bound = cheapest_repairs(*problem, repairs, self.seconds)
-            plan.proven = bound >= self.as_seen.price(repairs) * (1 - 1e-6)
+            plan.complete = bound >= self.as_seen.price(repairs) * (1 - 1e-6)
             plan.lower_bound = max(plan.lower_bound, bound * self.use_costs)
         plan.order = in_order(*problem, repairs)
         return plan

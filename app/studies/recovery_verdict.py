@@ -78,7 +78,7 @@ def verdict(
         "carries_demand": _share(flow.total, whole) == 1,
         "routing_fits": _fits(history, routes),
     }
-    if _share(flow.total, most.total) == 1:
+    if checks["carries_demand"]:
         checks["cost_not_below_bound"] = cost >= lower_bound * (1 - 1e-6)
     metrics = {
         "cost": cost,

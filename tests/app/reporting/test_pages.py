@@ -149,3 +149,17 @@ def test_a_report_with_little_to_show(browser, overrides):
     with opened(browser, "run/report.html") as page:
         page.click("#play")
         assert "no messages" in page.inner_text("#lamport-note")
+
+
+@pytest.mark.parametrize("name", ["recovery-plan", "recovery-cedar"])
+def test_a_repair_plays_with_its_flow_even_if_it_was_only_planned(browser, name):
+    demands = gridmote.run(name, placement="inline", out="run").metrics["demands"]
+    whole = round(sum(flow for *_, flow in demands))
+    with opened(browser, "run/report.html", 360) as page:
+        assert page.inner_text("#gauge").strip() == f"flow {whole} of {whole}"
+        at_end = picture(page)
+        page.fill("#scrub", "0")
+        assert page.inner_text("#gauge").strip() == f"flow 0 of {whole}"
+        assert picture(page) != at_end
+        page.click("#play")
+        page.wait_for_function("() => state.time > 0")

@@ -179,3 +179,27 @@ def test_agents_with_no_position_are_drawn_apart(agents, placed):
     layout = lay_out(graph, with_links=True)
     assert len(set(layout.places)) == agents
     assert "no position" in layout.remarks[0]
+
+
+@pytest.mark.parametrize("method", ["best", "cedar"])
+def test_the_film_of_a_recovery_mends_what_the_schedule_says_when_it_says(method):
+    params = {"method": method, "demands": [["0", "2"]]}
+    schedule = run("recovery", "line:4", params=params, out="run").metrics["schedule"]
+    shot = shoot()
+    assert shot.end >= 5 * 3600
+    for step in range(6):
+        parts = [visit["part"] for visit in schedule[:step]]
+        broken, repaired = shot.damage(step * 3600 + 1)
+        assert repaired == {(int(part[0]), int(part[-1])) for part in parts}
+        assert len(broken) == 7 - step
+    assert film.drawn_links(read_record(Path("run"), "")) == [(0, 1), (1, 2), (2, 3)]
+    if method == "cedar":  # the crew is at the last node that it repairs
+        assert shot.place(5, (0, 0), 2.5 * 3600) == (10, 0)
+
+
+@pytest.mark.parametrize("fraction", [0.5, 1.0])
+def test_a_disasters_victims_are_down_in_the_film(fraction):
+    faults = [{"kind": "disaster", "fraction": fraction, "at": 1}]
+    result = run("routing", "line:5", faults=faults, out="run")
+    down = [number for number, row in enumerate(result.tables.agents) if not row["up"]]
+    assert sorted(shoot().down) == down != []
