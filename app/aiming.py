@@ -10,7 +10,7 @@ from gridmote.errors import InputError, blame, quote, unknown
 from gridmote.runtime.faults import Disaster, Jam, LinkFault, OnChosenLinks
 from gridmote.runtime.injection import Aimed, Injection
 from gridmote.runtime.streams import Stream, derive
-from gridmote.solvers.disasters import Part, Unplaced, destroyed
+from gridmote.solvers.disasters import Part, Unplaced, destroyed, locate
 from gridmote.solvers.geometry import distance
 from gridmote.study import require_agents
 
@@ -74,24 +74,23 @@ def _aim_disaster(
     parts += [link for link in exposed.edges if within.issuperset(link) and not mobile]
     if (count := entry.toll(len(parts))) > len(parts):
         raise InputError(f"`count` is {count}, and there are {len(parts)} agents and links")
+    places = {agent: network.nodes[agent]["position"] for agent in (*exposed, *entry.named)}
+    draw, geographic = functools.partial(_luck, seed, label), network.graph["geographic"]
     try:
-        struck = destroyed(
-            {agent: network.nodes[agent]["position"] for agent in (*exposed, *entry.named)},
-            parts,
-            entry.epicentres,
-            lambda *names: Stream(seed, "aim", label, *names).random(),
-            sigma=entry.sigma,
-            count=count,
-            geographic=network.graph["geographic"],
-        )
+        rulers = locate(entry.epicentres, places, exposed.adj, draw, geographic=geographic)
     except Unplaced as error:
         raise InputError(str(error)) from None
+    struck = destroyed(parts, rulers, draw, entry.sigma, count)
     cuts: dict[str, tuple[str, ...]] = {}
     for link in (part for part in struck if len(part) == 2):
         for end, other in (link, link[::-1]):
             cuts[end] = (*cuts.get(end, ()), other)
     aimed = Aimed.at_targets(entry, label, frozenset(part[0] for part in struck if len(part) == 1))
     return replace(aimed, cuts=cuts, mendable=exposed is not network)
+
+
+def _luck(seed: int, label: str, *names: str) -> float:
+    return Stream(seed, "aim", label, *names).random()
 
 
 class Wreckage:

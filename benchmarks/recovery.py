@@ -7,6 +7,7 @@ import argparse
 import itertools
 import time
 from statistics import fmean, median
+from unittest import mock
 
 import networkx as nx
 import topohub
@@ -95,7 +96,12 @@ def compare(network, setting, methods, seeds):
 def progressive(seeds):
     late = {"progressive-isp, paper's order": {"method": "progressive-isp", "prune_early": False}}
     methods = PROGRESSIVE | late | {"best": PLANNERS["best"]}
-    compare(bell_canada(), {"demands": 5, "damage": QUAKES}, methods, seeds)
+    setting = {"demands": 5, "damage": QUAKES}
+    compare(bell_canada(), setting, methods, seeds)
+    tie_break = "gridmote.solvers.recovery_progressive._on_cheapest_path"
+    with mock.patch(tie_break, lambda supply, demands, belief, links: min(links)):
+        blind = {"shadow-price, ties by number": PROGRESSIVE["shadow-price"]}
+        compare(bell_canada(), setting, blind, seeds)
 
 
 def europe(seeds):

@@ -116,7 +116,8 @@ class Operator(Protocol):
         """Good news goes to the plan under way. Bad news voids it, and a new one is begun."""
         now, given_up = self.picture.belief(), self.picture.beyond_repair()
         if self.visits and now.out <= self.belief.out and given_up == self.given_up:
-            vars(self.belief).update(vars(now))
+            belief = self.belief  # which the plan holds too
+            belief.out, belief.unknown, belief.monitors = now.out, now.unknown, now.monitors
             return
         whole = self.picture.supply
         self.belief, self.given_up = now, given_up

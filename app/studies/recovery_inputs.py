@@ -13,7 +13,7 @@ from gridmote.readers.table import Column, Layout
 from gridmote.runtime.faults import Gaussian
 from gridmote.runtime.streams import Stream, derive
 from gridmote.scenario import validate
-from gridmote.solvers.disasters import Part, Unplaced, destroyed
+from gridmote.solvers.disasters import Part, Unplaced, destroyed, locate
 from gridmote.solvers.recovery_flows import routable
 from gridmote.solvers.recovery_network import TINY, Demand, Supply
 from gridmote.study import Study, require_agents
@@ -211,21 +211,7 @@ def _read_damage(study: Study, names: list[Part]) -> list[Part]:
     if given == "all":
         return names
     if isinstance(given, dict):
-        shape = validate(Gaussian, given, "params.damage")
-        with blame("params.damage"):
-            require_agents(network, shape.named)
-            try:
-                return destroyed(
-                    dict(network.nodes(data="position")),
-                    names,
-                    shape.epicentres,
-                    lambda *names: Stream(study.seed, "damage", *names).random(),
-                    sigma=shape.sigma,
-                    count=shape.toll(len(names)),
-                    geographic=network.graph["geographic"],
-                )
-            except Unplaced as error:
-                raise InputError(str(error)) from None
+        return _around_epicentres(study, validate(Gaussian, given, "params.damage"), names)
     if not isinstance(given, list):
         raise InputError(
             'params.damage: must be "all", a list of ids and pairs of ids, or a table such as '
@@ -240,3 +226,18 @@ def _read_damage(study: Study, names: list[Part]) -> list[Part]:
                 raise InputError(f"there is no link between {quote(part[0])} and {quote(part[1])}")
         parts.append(part)
     return parts
+
+
+def _around_epicentres(study: Study, shape: Gaussian, parts: list[Part]) -> list[Part]:
+    def draw(*names: str) -> float:
+        return Stream(study.seed, "damage", *names).random()
+
+    network = study.network
+    places, geographic = dict(network.nodes(data="position")), network.graph["geographic"]
+    with blame("params.damage.epicentres"):
+        require_agents(network, shape.named)
+        try:
+            rulers = locate(shape.epicentres, places, network.adj, draw, geographic=geographic)
+        except Unplaced as error:
+            raise InputError(str(error)) from None
+    return destroyed(parts, rulers, draw, shape.sigma, shape.toll(len(parts)))

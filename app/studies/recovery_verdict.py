@@ -27,53 +27,46 @@ def bottleneck(problem: Problem, most: Flow) -> list[tuple[str, ...]]:
 def shortfall(problem: Problem, most: Flow) -> str:
     """In words, what even the whole network cannot carry, and why."""
     supply, ids, amount = problem.supply, problem.ids, problem.in_units
-    short = [
-        f"{quote(ids[wish.source])} to {quote(ids[wish.target])} gets {amount(got.flow):g} of "
-        f"{amount(wish.flow):g}"
-        + ", as no path joins them"
-        * (wish.target not in supply.component(wish[0], supply.capacity))
-        for wish, got in zip(problem.demands, most.carried(problem.demands), strict=True)
-        if got != wish
-    ]
-    more = [f"and {len(short) - _MOST_NAMED} more fall short"] * (len(short) > _MOST_NAMED)
-    links = ["-".join(link) for link in bottleneck(problem, most)]
+    clauses = []
+    for (source, target, flow), got in zip(
+        problem.demands, most.carried(problem.demands), strict=True
+    ):
+        if got.flow < flow:
+            joined = target in supply.component(source, supply.capacity)
+            clauses.append(
+                f"{quote(ids[source])} to {quote(ids[target])} gets {amount(got.flow):g} of "
+                f"{amount(flow):g}{'' if joined else ', as no path joins them'}"
+            )
+    if len(clauses) > _MOST_NAMED:
+        clauses[_MOST_NAMED:] = [f"{len(clauses) - _MOST_NAMED} more fall short"]
+    if links := bottleneck(problem, most):
+        clauses.append(f"the bottleneck is {some(map('-'.join, links))}")
     return (
         f"even the whole network carries at most {amount(most.total):g} of the "
         f"{amount(total(problem.demands)):g} demanded, so the repairs are for that much: "
-        + "; ".join(
-            [*short[:_MOST_NAMED], *more, *[f"the bottleneck is {some(links)}"] * bool(links)]
-        )
+        + "; ".join(clauses)
     )
 
 
 def verdict(
     history: History, most: Flow, lower_bound: float, horizon: int, staff: Sequence[str]
 ) -> Verdict:
-    problem = history.problem
-    supply, demands, names, amount = (
-        problem.supply,
-        problem.demands,
-        problem.names,
-        problem.in_units,
-    )
+    problem, amount = history.problem, history.problem.in_units
+    supply, demands, ids = problem.supply, problem.demands, problem.ids
     flow = Flow(routing(supply, demands, history.out))
     routes = [
         {
-            "source": problem.ids[demands[which].source],
-            "target": problem.ids[demands[which].target],
+            "source": ids[demands[which].source],
+            "target": ids[demands[which].target],
             "flow": amount(share),
-            "path": [problem.ids[node] for node in supply.walk(demands[which].source, path)[::2]],
+            "path": [ids[node] for node in supply.walk(demands[which].source, path)[::2]],
         }
         for which, path, share in sorted(flow.routes)
     ]
     repairs = [visit.part for visit in history.visits if visit.repaired]
-    repaired = [names[part] for part in sorted(set(repairs))]
-    schedule = [
-        {"step": step, "crew": crew, "part": _written(names[part]), "repaired": mended}
-        | {"flow": amount(history.flow_after(step))}
-        for step, crew, part, mended in sorted(history.visits)
-    ]
-    steps, cost, whole = history.last_step, supply.price(repairs), total(demands)
+    repaired = [problem.names[part] for part in sorted(set(repairs))]
+    schedule, rows = _schedule(history)
+    last, cost, whole = history.last_step, supply.price(repairs), total(demands)
     checks = {
         "carries_demand": _share(flow.total, whole) == 1,
         "routing_fits": _fits(history, routes),
@@ -89,40 +82,46 @@ def verdict(
         "demand_possible": _share(most.total, whole),
         "steps": max((visit.step for visit in history.visits), default=0),
         "cumulative_flow": amount(history.summed_flow(horizon)),
-        "flow_lost": amount(max(steps * most.total - history.summed_flow(steps), 0.0)),
+        "flow_lost": amount(max(last * most.total - history.summed_flow(last), 0.0)),
         "repaired_nodes": [part[0] for part in repaired if len(part) == 1],
         "repaired_links": [part for part in repaired if len(part) == 2],
-        "demands": [(problem.ids[a], problem.ids[b], amount(flow)) for a, b, flow in demands],
+        "demands": [(ids[source], ids[target], amount(each)) for source, target, each in demands],
         "bottleneck": bottleneck(problem, most),
         "routing": routes,
         "schedule": schedule,
     }
-    flows = history.flow_over_time()
-    overlay = Overlay(
-        links=[
-            (names[k][0], names[k][1]) for k in sorted({k for r in flow.routes for k in r.path})
-        ],
+    exports = {"schedule.csv": rows} if rows else {}
+    return Verdict(checks, metrics, [_chart(history)], _overlay(history, flow, staff), exports)
+
+
+def _schedule(history: History) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The visits as a metric, and as the rows of a table."""
+    problem, schedule, rows = history.problem, [], []
+    for step, crew, part, repaired in sorted(history.visits):
+        name, who = problem.names[part], {"step": step, "crew": crew}
+        outcome = {
+            "repaired": repaired,
+            "cost": problem.supply.cost[part] * repaired,
+            "flow": problem.in_units(history.flow_after(step)),
+        }
+        schedule.append({**who, "part": name if name[1:] else name[0], **outcome})
+        rows.append({**who, "node": name[0], "to": "".join(name[1:]), **outcome})
+    return schedule, rows
+
+
+def _overlay(history: History, flow: Flow, staff: Sequence[str]) -> Overlay:
+    problem = history.problem
+    used = sorted({problem.names[link] for route in flow.routes for link in route.path})
+    return Overlay(
+        links=[(a, b) for a, b in used],
         links_label="routes",
-        marked=[problem.ids[end] for end in endpoints(demands)],
+        marked=[problem.ids[end] for end in endpoints(problem.demands)],
         marked_label="ends of demands",
         outages=history.outages(),
         staff=staff,
         stays=list(history.stays()),
-        gauge=Gauge("flow", amount(whole), flows),
+        gauge=Gauge("flow", problem.in_units(total(problem.demands)), history.flow_over_time()),
     )
-    rows = [
-        {"step": step, "crew": crew, "node": names[part][0], "to": "".join(names[part][1:])}
-        | {"repaired": mended, "cost": supply.cost[part] * mended}
-        | {"flow": amount(history.flow_after(step))}
-        for step, crew, part, mended in sorted(history.visits)
-    ]
-    exports = {"schedule.csv": rows} if rows else {}
-    return Verdict(checks, metrics, [_chart(history)], overlay, exports)
-
-
-def _written(part: tuple[str, ...]) -> str | tuple[str, ...]:
-    """As in `params.damage`."""
-    return part if part[1:] else part[0]
 
 
 def _share(flow: float, whole: float) -> float:

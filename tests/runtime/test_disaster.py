@@ -5,7 +5,7 @@ import pytest
 
 import gridmote
 from gridmote.runtime.streams import Stream
-from gridmote.solvers.disasters import destroyed
+from gridmote.solvers.disasters import destroyed, locate
 
 from support import numbers, pings, run
 
@@ -31,9 +31,10 @@ def test_the_chance_of_damage_is_gaussian_in_the_distance_and_adds_up_over_epice
     parts = [("a",), ("b",), ("b", "c"), ("c",), ("nowhere",)]
 
     def shares(epicentres):
+        rulers = locate(epicentres, places, {}, None)
         runs = [
-            destroyed(places, parts, epicentres, lambda *n, s=s: Stream(s, *n).random(), sigma=10)
-            for s in range(1500)
+            destroyed(parts, rulers, lambda *names, seed=seed: Stream(seed, *names).random(), 10)
+            for seed in range(1500)
         ]
         return [sum(part in run for run in runs) / len(runs) for part in parts]
 
@@ -80,6 +81,16 @@ def test_to_a_study_it_is_the_same_as_those_crashes_and_cuts(study):
     assert struck.passed
 
 
+def test_with_no_positions_distances_are_in_hops():
+    def down(**keys):
+        return run("routing", nx.path_graph(200), **disaster(**keys)).injections[0].agents
+
+    near = down(epicentres=["50"], sigma=3)
+    assert "50" in near
+    assert len(near) > 3 and all(abs(int(agent) - 50) < 15 for agent in near)
+    assert len(down(count=1)) == 1
+
+
 def test_where_agents_move_it_strikes_agents_alone():
     params = {"sensors": 12, "field": [20, 20], "max_rounds": 5}
     scenario = {"study": "deployment", "params": params, **disaster(fraction=0.25, at=1)}
@@ -97,7 +108,7 @@ def test_where_agents_move_it_strikes_agents_alone():
         ("line:3", {"epicentres": 0}, "a count from 1 to 100"),
         ("line:3", {"epicentres": ["7"]}, "epicentres: unknown agent '7'"),
         ("topohub:topozoo/Abilene", {"epicentres": [[40, -100]]}, r"write \[lon, lat\]"),
-        (nx.path_graph(3), {}, "need a network with positions"),
+        (nx.path_graph(3), {"epicentres": [[0, 0]]}, "has no positions"),
     ],
 )
 def test_bad_input(network, keys, told):

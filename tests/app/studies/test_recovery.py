@@ -244,7 +244,7 @@ def test_a_schedule_that_runs_out_of_work_says_so(monkeypatch):
         ("complete:14", {"method": "exact-schedule"}, "is for small cases"),
         ("line:5001", {}, "takes up to 5,000"),
         ("grid:40x40", {"demands": 100}, "takes up to 64 demands"),
-        (nx.path_graph(5), {"damage": {}}, "need a network with positions"),
+        (nx.path_graph(5), {"damage": {"epicentres": [[0, 0]]}}, "has no positions"),
         (network(("a", "b", -1)), {}, "link 'a'-'b': its capacity must not be negative"),
         (nx.Graph([("a", "b", {"cost": 1e12})]), {}, "repair costs run from 1 to 1e"),
     ],
