@@ -21,7 +21,9 @@ from gridmote.runtime.injection import Aimed
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.study import Outcome, Scene, Study
 
-_LIBRARIES = "cvxpy gridmote highspy msgspec networkx numpy pypower ray scipy shapely topohub"
+_LIBRARIES = (
+    "clarabel cvxpy gridmote highspy msgspec networkx numpy pypower ray scipy shapely topohub"
+)
 _OWN_FILES = "agent_messages agents messages panels plan result timeline"
 
 
@@ -63,6 +65,11 @@ def judge(
         {agent: account.report for agent, account in accounts.items()},
         {name: traffic.sent for name, traffic in messages.by_type.items()},
         {agent: account.travel for agent, account in accounts.items() if account.travel},
+        {
+            agent: to_seconds(each.first_down)
+            for agent, each in accounts.items()
+            if each.first_down is not None
+        },
         history.timeline,
     )
     with study_code(type(study)):

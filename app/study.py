@@ -10,13 +10,14 @@ from typing import Any, ClassVar, TypeVar
 from gridmote.agents.channel import Channel
 from gridmote.errors import blame, unknown
 from gridmote.panels import Chart, Overlay, Series, over_time
-from gridmote.readers.files import Inputs
+from gridmote.readers.files import Digest, Inputs
 from gridmote.readers.graphs import Columns
 from gridmote.readers.table import Layout, Table, read_table
 from gridmote.runtime.attack import Attack
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.ledger import Travel
 from gridmote.runtime.links import Links
+from gridmote.runtime.plant import Plant
 from gridmote.runtime.protocol import Protocol
 from gridmote.runtime.settings import Settings
 from gridmote.runtime.space import Mobility
@@ -54,6 +55,8 @@ class Outcome:
     """Transmissions, by message type."""
     travel: Mapping[str, Travel]
     """Where agents move: each one's final `place`, its `distance` and its count of `moves`."""
+    went_down: Mapping[str, float]
+    """When each agent that crashed, or whose battery ran out, first did."""
     timeline: Sequence[Mapping[str, Any]]
 
     def curve(self, name: str) -> Series:
@@ -87,6 +90,10 @@ class Study:
     """If `prepare` turns this off, the run only plans: `agent` is not called, nor Ray started."""
     mobility: Mobility | None = None
     """Set by `prepare` if the agents move."""
+    shared_medium: ClassVar[bool] = False
+    """Neighbours share one slotted channel, where frames collide. Links may have a `bit_error`."""
+    plant: Plant | None = None
+    """Set by `prepare` if the agents act on a physical system, and measure it."""
 
     class Params(Settings):
         """The scenario's `[params]` table. Declare your own class of this name."""
@@ -149,17 +156,19 @@ class Study:
         with blame(f"params.{key}"):
             require_agents(self.network, ids)
 
-    def read_table(self, key: str, *layouts: Layout) -> Table:
+    def read_table(self, key: str, *layouts: Layout, from_folder: Digest | None = None) -> Table:
         """The table in the file that `params.<key>` names. The run folder keeps a copy."""
-        table = self.read_file(key, lambda text: read_table(text, layouts))
+        table = self.read_file(key, lambda text: read_table(text, layouts), from_folder)
         for remark in table.remarks:
             self.warn(f"{getattr(self.params, key)}: {remark}")
         return table
 
-    def read_file(self, key: str, parse: Callable[[str], Parsed]) -> Parsed:
+    def read_file(
+        self, key: str, parse: Callable[[str], Parsed], from_folder: Digest | None = None
+    ) -> Parsed:
         name = getattr(self.params, key)
         with blame(f"params.{key}"):
-            text = self._inputs.read(f"params.{key}", name)
+            text = self._inputs.read(f"params.{key}", name, from_folder)
             with blame(name):
                 return parse(text)
 

@@ -253,6 +253,14 @@ class Drain(Fault):
     rate: Positive | None = None
 
 
+class PowerCut(Crash):
+    """A crash that the agent sees coming: its reserve keeps it up for a last gasp."""
+
+    kind: ClassVar[str] = "power-cut"
+
+    reserve: Period = 10.0
+
+
 class ClockSkew(Fault):
     kind: ClassVar[str] = "clock-skew"
 
@@ -282,5 +290,6 @@ FAULTS: dict[str, type[Fault]] = {
         Drain,
         ClockSkew,
         Disaster,
+        PowerCut,
     )
 }

@@ -1,14 +1,17 @@
 """Reading files as text, whatever they were saved in, and keeping a copy of each for the run."""
 
 import codecs
+import json
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from gridmote.errors import InputError, blame
 
 LARGEST_FILE = 64 * 2**20
+Digest = Callable[[Path], str]  # makes one table of a whole folder, to be kept in its place
 
 _MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -100,6 +103,17 @@ def _decode_legacy(data: bytes) -> tuple[str, str | None]:
         raise InputError("is not text in any encoding known here; save it as UTF-8") from None
 
 
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: not JSON ({error.msg}); is it cut short?") from None
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"is not JSON that can be read: {error}") from None
+
+
 def guessed_encoding(name: str, guess: str) -> str:
     return f"{name} is not UTF-8 and was read as {guess}; if ids look wrong, save it as UTF-8"
 
@@ -113,10 +127,15 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
     copies: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # by key: name and content
 
-    def read(self, key: str, name: str) -> str:
+    def read(self, key: str, name: str, from_folder: Digest | None = None) -> str:
         """The text of the file that the scenario's `key` names."""
         with blame(name):
-            data = read_bytes(self._find(key, name))
+            path = self._find(key, name)
+            if from_folder and path.is_dir():
+                text = from_folder(path)
+                self.copies[key] = (f"{key.rpartition('.')[2]}.csv", text.encode())
+                return text
+            data = read_bytes(path)
             text, guess = decode(data)
         if guess:
             self.warnings.append(guessed_encoding(name, guess))
