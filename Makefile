@@ -23,7 +23,8 @@ lint: .venv/tools-$(FILES)
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/tools-$(FILES)
-	$(BIN)/python benchmarks/gossip.py
+	$(PIP) --editable '.[bench]' --config-settings editable_mode=strict
+	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/sweep.py
 
 clean:

@@ -50,8 +50,8 @@ class Checkpoints:
             shards = host.save()
             if self._file:
                 self._write(self._file, coordinator, shards)
-        except (RunError, OSError):
-            self._due = float("inf")
+        except (RunError, OSError) as error:
+            self._due, host.hosting.unsaved = float("inf"), str(error)
         else:
             self._rest(time.monotonic() - start)
 

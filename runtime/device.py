@@ -41,6 +41,7 @@ class Device(Node):
         "protocol",
         "serial",
         "shard",
+        "spent",
         "spent_moving",
         "tallies",
         "timers",
@@ -58,7 +59,7 @@ class Device(Node):
         self.serial = 0  # of the latest transmission
         self.timers: dict[Hashable, tuple[int, int, bool]] = {}  # number, due time, background
         self.tallies = Tallies()
-        self.spent_moving = 0.0
+        self.spent = self.spent_moving = 0.0  # on messages and moves; on moves alone
         self.heard = bytearray()  # the deliveries so far; the shard folds it into a hash
         self._bit_noise: Stream | None = None
         self._position = member.position
@@ -150,7 +151,10 @@ class Device(Node):
             if kind.immutable:
                 shard.last_message, shard.encoding = message, (kind, payload, size)
         tally, (for_message, for_byte) = self.tallies[kind.name], link.price
-        tally.transmit += for_message + for_byte * size
+        cost = for_message + for_byte * size
+        self.spent += cost
+        shard.bytes += size
+        tally.transmit += cost
         tally.sent += 1
         tally.bytes += size
         tally.copies += 1
@@ -218,6 +222,8 @@ class Device(Node):
         if self.on_battery and (paid := self.life.pay(cost)) is not None:
             tally.transmit += paid
             return False
+        self.spent += cost
+        shard.bytes += size
         tally.transmit += cost
         tally.sent += 1
         tally.bytes += size
@@ -362,11 +368,6 @@ class Device(Node):
         shard = self.shard
         if shard.trace_notes:
             shard.records.append((shard.now, self.index, *what))
-
-    def energy(self, now: int) -> float:
-        supply = self.life.supply
-        spent = [tally.transmit + tally.receive for tally in self.tallies.values()]
-        return math.fsum(spent) + self.spent_moving + supply.idle(now) + supply.drained(now)
 
     def travel(self, now: int) -> Travel | None:
         return None

@@ -46,7 +46,7 @@ class Reading(NamedTuple):
     dropped: int
     bytes: int
     up: int
-    energy: list[float]  # of each agent
+    energy: list[float]  # terms of the total, which is summed exactly over all shards
 
 
 class Travel(NamedTuple):

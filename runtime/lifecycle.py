@@ -101,6 +101,7 @@ class Life:
             self._switch_off()
         elif isinstance(entry, Drain):
             aimed.hits += 1
+            device.shard.disturbed[device.index] = device
             if entry.rate is not None:
                 self._drains += (aimed,)
                 self._set_rates()
@@ -248,6 +249,7 @@ class Life:
             return 0.0
         paid = self.supply.pay(self._device.shard.now, cost)
         if paid < cost:
+            self._device.spent += paid
             self._die()
             return paid
         self._watch_battery()
@@ -282,6 +284,7 @@ class Life:
 
     def _set_rates(self) -> None:
         shard = self._device.shard
+        shard.disturbed[self._device.index] = self._device
         idle = shard.idle_power if self._device.up else 0.0
         drain = math.fsum(aimed.entry.rate for aimed in self._drains)
         self.supply.set_rates(shard.now, idle=idle, drain=drain)

@@ -67,6 +67,7 @@ class MobileDevice(Device):
         if self.on_battery and (paid := self.life.pay(cost)) is not None:
             self.spent_moving += paid
             return 0.0
+        self.spent += cost
         self.spent_moving += cost
         self._distance += distance
         self._moves += 1

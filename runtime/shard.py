@@ -57,13 +57,15 @@ class Shard:
         *("encoding", "filed", "handled", "header", "idle_power", "last_message", "latency"),
         *("mains", "medium", "news", "notes", "now", "numbers", "on_agents", "receive_price"),
         *("records", "rules", "sensed", "soon", "space", "switched", "time_limit", "timers"),
-        *("trace_messages", "trace_notes", "until", "wiring"),
+        *("trace_messages", "trace_notes", "until", "wiring", "bytes", "delivered", "disturbed"),
     )
 
     def __init__(self, rules: Rules, homes: Sequence[int] = (), number: int = 0) -> None:
         """`homes` gives the shard of each agent, if there are several."""
         self.rules = rules
         self.now = self.until = self.busy_until = self.timers = self.filed = self.handled = 0
+        self.bytes = self.delivered = 0
+        self.disturbed: dict[int, Device] = {}  # those whose supply of energy has been upset
         self.soon: list[Event] = []  # a heap of what the agent in hand has filed for this window
         self.notes: dict[tuple[int, str], Any] = {}
         self.switched: dict[int, bool] = {}
@@ -114,6 +116,9 @@ class Shard:
             self.calendar.add(other.calendar)
             self.drops += other.drops
             self.busy_until = max(self.busy_until, other.busy_until)
+            self.disturbed |= other.disturbed
+            self.bytes += other.bytes
+            self.delivered += other.delivered
             self.timers += other.timers
             self.filed += other.filed
             self.handled += other.handled
@@ -185,6 +190,8 @@ class Shard:
                     counting, tally = kind, device.tallies[kind.name]
                 tally.receive += cost
                 tally.received += 1
+                device.spent += cost
+                self.delivered += 1
                 heard += _pack_delivery(now, origin, kind.mark, size)
                 heard += content
                 if detail != ids[origin]:
@@ -224,15 +231,19 @@ class Shard:
         return max(device.protocol.linger() for device in self._devices.values())
 
     def reading(self, now: int) -> Reading:
-        devices = self._devices.values()
-        tallies = [tally for device in devices for tally in device.tallies.values()]
+        """It is taken often, so it makes no call for an agent that nothing has befallen."""
+        devices, disturbed = self._devices.values(), self.disturbed.values()
+        energy = [device.spent for device in devices]
+        energy += [self.idle_power * to_seconds(now)] * (len(devices) - len(disturbed))
+        for device in disturbed:
+            energy += device.life.supply.idle(now), device.life.supply.drained(now)
         return Reading(
-            sent=sum([tally.sent for tally in tallies]),
-            delivered=sum([tally.received for tally in tallies]),
+            sent=sum([device.serial for device in devices]),
+            delivered=self.delivered,
             dropped=self.drops.total(),
-            bytes=sum([tally.bytes for tally in tallies]),
-            up=sum([device.up for device in devices]),
-            energy=[device.energy(now) for device in devices],
+            bytes=self.bytes,
+            up=len(devices) - sum([not device.up for device in disturbed]),
+            energy=energy,
         )
 
     def _pack_records(self) -> None:

@@ -110,6 +110,9 @@ class Topology:
         except RuntimeError:
             raise Singular from None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Topology, (self.grid, self.closed)  # the factors cannot be pickled
+
     def _angles(self, injection: Floats) -> Floats:
         angles = np.zeros(injection.shape)
         if self._factors is not None:

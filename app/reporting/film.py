@@ -159,7 +159,7 @@ def _add_outages(film: Film, record: Record, index: dict[str, int]) -> None:
     captured = {row["id"] for row in record.tables["agents"] if row["captured"]}
     for entry in record.result["injections"]:
         # A study that has outages of its own mends disasters, and lists what they broke.
-        crashes = ("crash",) if record.panels.overlay.outages else ("crash", "disaster")
+        crashes = ["crash", "power-cut"] + ["disaster"] * (not record.panels.overlay.outages)
         spans = film.down if entry["kind"] in crashes else film.captured if entry["attack"] else {}
         span = entry["at_s"], never if entry["until_s"] is None else entry["until_s"]
         everybody = captured if entry["attack"] else index

@@ -14,3 +14,4 @@ class Hosting:
     recoveries: int = 0  # from the loss of a worker or a node
     gathered_at_s: float | None = None  # when the shards left Ray, since it did not pay
     resumed_at_s: float | None = None  # from a checkpoint
+    unsaved: str | None = None  # why checkpoints were given up

@@ -1,0 +1,146 @@
+"""The figures in docs/performance.md. Each measurement has a fresh process, and they take turns.
+
+python benchmarks/speed.py [peers] [shards] [thin] [million] [costs]
+"""
+
+import multiprocessing
+import random
+import resource
+import sys
+import time
+from statistics import median
+
+import gridmote
+from gridmote.running import read_scenario
+from gridmote.runtime.hosting import shipping
+from gridmote.runtime.hosting.collector import rare_collections
+from gridmote.runtime.hosting.ray_session import ray_session
+
+import peers
+import work
+
+AGENTS, ROUNDS = 10_000, 10
+SLOW_PEERS = ("simpy_processes", "mesa", "mango")
+
+
+def fresh(function, *arguments, **options):
+    """Every contestant gets the same, slowed, garbage collector."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_collecting_rarely, (function, arguments, options))
+
+
+def _collecting_rarely(function, arguments, options):
+    with rare_collections():
+        return function(*arguments, **options)
+
+
+def in_peer(peer, name, agents, rounds, clock=time.process_time):
+    graph = read_scenario(work.scenario(name, agents, rounds), plugins=[work.Work]).study.network
+    links = {id: {other: link["weight"] for other, link in graph[id].items()} for id in graph}
+    behaviours = {id: work.behaviour(name, id, rounds) for id in graph}
+    draw, jitter = random.Random(1).random, work.JITTER[name]
+    delay = (lambda: work.LATENCY + jitter * draw()) if jitter else (lambda: work.LATENCY)
+    steps = getattr(peers, peer)(behaviours, links, delay)
+    next(steps)
+    start = clock()
+    delivered = next(steps)
+    seconds = clock() - start
+    next(steps, None)
+    return seconds, delivered, [work.answer(each.report()) for each in behaviours.values()]
+
+
+def in_ray_actors():
+    with ray_session():
+        return in_peer("ray_actors", "fixed", 16, 200, time.perf_counter)
+
+
+def rate(measured, expected=None):
+    seconds, delivered, answers = measured
+    if expected is not None and answers != expected[2]:
+        sys.exit("two engines reached different values")
+    return delivered / seconds
+
+
+def against_peers():
+    """Medians of three turns. The slow peers have one, between those."""
+    for name in work.JITTER:
+        size, rates = (name, AGENTS, ROUNDS), {}
+        for slow in SLOW_PEERS:
+            ours = fresh(work.in_gridmote, *size)
+            rates.setdefault("gridmote", []).append(rate(ours))
+            traced = fresh(work.in_gridmote, *size, trace="full")
+            rates.setdefault("gridmote, traced", []).append(rate(traced, ours))
+            for peer in ("bare_loop", slow, *["simpy_callbacks"] * (slow == "mesa")):
+                rates.setdefault(peer, []).append(rate(fresh(in_peer, peer, *size), ours))
+        print(f"{name}: {ours[1]:,} messages; a CPU second, and gridmote's multiple of that")
+        for engine, each in rates.items():
+            ratio = median(rates["gridmote"]) / median(each)
+            print(f"  {engine:18}{median(each):10,.0f}{ratio:7.2f}", flush=True)
+
+
+def two_shards():
+    size, wall = ("fixed", 100_000, 20), {"clock": time.perf_counter}
+    inline = fresh(work.in_gridmote, *size, **wall)
+    sharded = rate(fresh(work.in_gridmote, *size, placement="shards", **wall), inline)
+    plain = rate(fresh(in_ray_actors), fresh(work.in_gridmote, "fixed", 16, 200))
+    print(f"100,000 agents: {rate(inline):,.0f} messages a second inline, {sharded:,.0f} in shards")
+    print(f"  {sharded / rate(inline):.2f} times inline")
+    print(f"  {sharded / plain:.0f} times 16 plain Ray actors, which carry {plain:,.0f}")
+
+
+def thin_windows():
+    for size in (("jittered", 20, 5000), ("ghs", AGENTS, 0)):
+        inline, sharded = (
+            fresh(work.in_gridmote, *size, placement=where, clock=time.perf_counter)
+            for where in ("inline", "shards")
+        )
+        slower = rate(inline) / rate(sharded, inline)
+        print(f"{size}: {inline[0]:.1f} s inline, and {slower:.2f} times that in shards")
+
+
+def whole_run(agents, rounds):
+    """The seconds of the events, and the peak of memory up to the finished result."""
+    run, seconds = work.Coordinator.run, []
+
+    def timed(*arguments):
+        start = time.process_time()
+        history = run(*arguments)
+        seconds.append(time.process_time() - start)
+        return history
+
+    work.Coordinator.run = timed
+    scenario = work.scenario("fixed", agents, rounds)
+    result = gridmote.run(scenario, plugins=[work.Work], placement="inline")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    return 1e6 * seconds[0] / result.messages.delivered, peak
+
+
+def a_million():
+    before, (cost, peak), after = (fresh(whole_run, n, 5) for n in (AGENTS, 1_000_000, AGENTS))
+    small = (before[0] + after[0]) / 2
+    print(
+        f"a million agents: {peak:.2f} GB, {cost:.2f} us a message, {cost / small:.2f} times 10,000"
+    )
+
+
+def costs():
+    with ray_session():
+        from gridmote.runtime.hosting import ray_host  # only once Ray's settings are in place
+
+        ray_host.PATIENCE_S = float("inf")
+        seconds, *_ = work.in_gridmote("fixed", 20, 1000, "off", "shards", time.perf_counter)
+    print(f"a nearly empty window over two shards: {seconds:.2f} ms")
+    start = time.process_time()
+    experiment = work.build(read_scenario(work.scenario("fixed", 50_000, 1), plugins=[work.Work]))
+    built = time.process_time()
+    size = sum(len(shipping.pack(members)) for members in experiment.world.members)
+    micros = 20 * (built - start), 20 * (time.process_time() - built)
+    print("for an agent: {:.0f} us to lay out, {:.0f} us to make and pack".format(*micros))
+    print(f"  {size / 50_000:.0f} bytes")
+
+
+if __name__ == "__main__":
+    parts = {"peers": against_peers, "shards": two_shards, "thin": thin_windows}
+    parts |= {"million": a_million, "costs": costs}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
