@@ -1,0 +1,117 @@
+"""The figures in docs/studies/power-tree.md.
+
+python benchmarks/power_tree.py tables | payback | speed
+"""
+
+import argparse
+import itertools
+import math
+import os
+import random
+import time
+from pathlib import Path
+from statistics import fmean, median
+
+import networkx as nx
+
+import gridmote
+from gridmote.solvers.power_tree import flow_tree, total_power
+
+SHARES = {"sparse": 0.2, "dense": 0.4}  # Li's lambda: the power limit is 100 times this
+METHODS = ("exact", "sdp", "flow", "mst", "improved")
+
+
+def scatter(sensors, side, reach, seed):
+    """Uniform in a square, drawn again until the network is connected."""
+    draw = random.Random(seed)
+    while True:
+        places = {n: (draw.uniform(0, side), draw.uniform(0, side)) for n in range(sensors)}
+        graph = nx.random_geometric_graph(sensors, reach, pos=places)
+        if nx.is_connected(graph):
+            return nx.relabel_nodes(graph, str)
+
+
+def li(sensors, kind, seed):
+    return scatter(sensors, 10, math.sqrt(100 * SHARES[kind]), seed)
+
+
+def run(network, method, seed=1, **params):
+    scenario = {"study": "power-tree", "network": network, "params": {"method": method} | params}
+    result = gridmote.run(scenario, seed=seed, placement="inline")
+    assert result.passed, result.checks
+    return result.metrics
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def best_flow(graph):
+    places = dict(graph.nodes(data="pos"))
+    powers = {a: {b: math.dist(places[a], places[b]) ** 2 for b in graph[a]} for a in graph}
+    return min(total_power(powers, flow_tree(powers, source)) for source in powers)
+
+
+def tables():
+    """Tables 2.2 and 2.3, as mean ratios to the optimum."""
+    bounds = ("SDP bound", "Theorem 2.2")
+    row("", "N", "optimum", *bounds, *METHODS[1:], "worst improved", "best flow", "proven")
+    for kind, sensors in itertools.product(SHARES, range(10, 51, 10)):
+        figures, proven = [], 0
+        for seed in range(1, 21 if sensors == 30 else 11):
+            graph = li(sensors, kind, seed)
+            exact, sdp, *others = (
+                run(graph, method, seed, max_rounds=0, time_limit=300) for method in METHODS
+            )
+            powers = [
+                sdp["lower_bound"],
+                exact["flow_bound"],
+                *(m["power"] for m in (sdp, *others)),
+            ]
+            powers.append(best_flow(graph) if sensors <= 20 else math.nan)
+            figures.append([exact["power"], *(power / exact["power"] for power in powers)])
+            proven += exact["gap"] == 0
+        optimum, *ratios, best = zip(*figures, strict=True)
+        means = [f"{fmean(ratio):.3f}" for ratio in ratios]
+        extras = f"{max(ratios[-1]):.3f}", f"{fmean(best):.3f}", f"{proven} of {len(figures)}"
+        row(kind, sensors, f"{fmean(optimum):.1f}", *means, *extras)
+
+
+def payback():
+    """On the Intel Berkeley lab's motes, which GRIDMOTE_DATA must hold."""
+    source = Path(os.environ["GRIDMOTE_DATA"], "intel_lab", "mote_locs.txt")
+    keys = "power build_energy break_even_rounds rounds averaging_energy break_even_averages"
+    keys = [*keys.split(), "full_power", "full_power_rounds"]
+    row("", *keys, "greatest power")
+    for method in METHODS:
+        metrics = run({"source": str(source), "range": 10.0}, method)
+        row(method, *(metrics[key] for key in keys), max(metrics["power_levels"].values()))
+
+
+def timed(*arguments, **params):
+    wall, cpu = time.perf_counter(), time.process_time()
+    metrics = run(*arguments, **params)
+    return time.perf_counter() - wall, time.process_time() - cpu, metrics
+
+
+def speed():
+    for kind in SHARES:
+        runs = [timed(li(50, kind, seed), "exact", max_rounds=0) for seed in range(1, 8)]
+        walls, cpus, results = zip(*runs, strict=True)
+        print(
+            f"exact, 50 sensors, {kind}: median {median(walls):.1f} s (CPU {median(cpus):.1f} s), "
+            f"longest {max(walls):.1f} s, {sum(m['gap'] == 0 for m in results)} of 7 proven",
+            flush=True,
+        )
+    # The border takes some neighbours, so this has a true mean degree of 10.05.
+    network = {"source": "geometric:1000", "degree": 10.5}
+    for method in ("flow", "mst", "improved"):
+        wall, cpu, _ = timed(network, method)
+        print(f"{method}, 1,000 sensors: {wall:.1f} s (CPU {cpu:.1f} s)", flush=True)
+
+
+if __name__ == "__main__":
+    parts = {"tables": tables, "payback": payback, "speed": speed}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=parts)
+    parts[parser.parse_args().part]()

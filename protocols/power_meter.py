@@ -1,0 +1,42 @@
+"""A sensor's own count of the power that it has put on the air."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gridmote.runtime.layer import Layer
+from gridmote.runtime.messages import Message, unwrap
+from gridmote.runtime.protocol import Node, Protocol
+
+
+class PowerMeter(Layer):
+    """Counts messages of the types in `running` apart from the rest, which build the topology."""
+
+    transport = True
+
+    def __init__(
+        self, inner: Protocol, needs: Mapping[str, float], running: tuple[type[Message], ...]
+    ) -> None:
+        super().__init__(inner)
+        self.needs = needs
+        self.running = running
+        self.spent = {"building": 0.0, "running": 0.0}
+        self.full_battery = 0.0
+
+    def on_start(self, node: Node) -> None:
+        self.full_battery = node.battery
+        super().on_start(node)
+
+    def send(self, to: str, message: Message) -> None:
+        self._count(message, self.needs.get(to, 0.0))
+        self.below.send(to, message)
+
+    def broadcast(self, message: Message, to: Iterable[str] | None = None) -> None:
+        hearers = list(self.neighbours if to is None else to)
+        self._count(message, max([self.needs.get(other, 0.0) for other in hearers], default=0.0))
+        self.below.broadcast(message, hearers)
+
+    def _count(self, message: Message, power: float) -> None:
+        self.spent["running" if isinstance(unwrap(message), self.running) else "building"] += power
+
+    def report(self) -> dict[str, Any]:
+        return self.inner.report() | self.spent | {"battery": self.full_battery}
