@@ -27,15 +27,19 @@ class PowerMeter(Layer):
         super().on_start(node)
 
     def send(self, to: str, message: Message) -> None:
-        self._count(message, self.needs.get(to, 0.0))
+        left = self.battery
         self.below.send(to, message)
+        self._count(message, [to], left)
 
     def broadcast(self, message: Message, to: Iterable[str] | None = None) -> None:
-        hearers = list(self.neighbours if to is None else to)
-        self._count(message, max([self.needs.get(other, 0.0) for other in hearers], default=0.0))
+        left, hearers = self.battery, list(self.neighbours if to is None else to)
         self.below.broadcast(message, hearers)
+        self._count(message, hearers, left)
 
-    def _count(self, message: Message, power: float) -> None:
+    def _count(self, message: Message, hearers: list[str], left: float) -> None:
+        power = max([self.needs.get(other, 0.0) for other in hearers], default=0.0)
+        if left < power and not self.battery:  # it gave out in this transmission
+            power = left
         self.spent["running" if isinstance(unwrap(message), self.running) else "building"] += power
 
     def report(self) -> dict[str, Any]:

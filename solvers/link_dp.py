@@ -9,19 +9,15 @@ import functools
 import math
 from typing import Any
 
-from gridmote.solvers.link_trials import Problem, State, joined, next_chance
+from gridmote.solvers.link_trials import Problem, State, joined, long_horizon, next_chance
 
-MOST_STATES = 50_000_000  # over all steps; each keeps a byte
+MOST_STATES = 200_000_000  # over all steps; each keeps a byte
+_LEAST_STEPS = 16  # are counted, for the working arrays take the memory of so many
 _MOST_LINKS = 32  # the axes that NumPy can broadcast
-_LEAST_COUNTED = 2_000  # an array takes the time of so many states, however small it is
+_LEAST_COUNTED = 5_000  # an array takes the time of so many states, however small it is
 _GIVE_UP = -1
 
 Parts = tuple[int, ...]
-
-
-def _steps(problem: Problem) -> int:
-    """More steps than all trials together are of no use."""
-    return min(problem.horizon, sum(link.most for link in problem.links))
 
 
 def shapes(problem: Problem) -> dict[Parts, tuple[int, ...]] | None:
@@ -29,7 +25,10 @@ def shapes(problem: Problem) -> dict[Parts, tuple[int, ...]] | None:
     if len(problem.links) > _MOST_LINKS:
         return None
     found: dict[Parts, tuple[int, ...]] = {}
-    waiting, states, steps = [problem.start().parts], 0, _steps(problem)
+    trials = [link.most for link in problem.links]
+    # The costs settle once any tree has time to come up, so further steps are not counted.
+    steps = max(min(problem.horizon, long_horizon(problem.nodes, trials)), _LEAST_STEPS)
+    waiting, states = [problem.start().parts], 0
     for parts in waiting:
         if parts not in found:
             found[parts] = tuple(1 if parts[k.a] == parts[k.b] else k.most for k in problem.links)
@@ -52,7 +51,7 @@ class Optimum:
         self.problem = problem
         self.choices: list[dict[Parts, Any]] = []  # with 1, 2, ... steps left
         to_go = {p: np.full(shape, problem.penalty * any(p)) for p, shape in sizes.items()}  # (3.7)
-        for _ in range(_steps(problem)):
+        for _ in range(problem.horizon):
             best = {parts: self._best(parts, to_go) for parts in sizes if any(parts)}
             self.choices.append({parts: choice for parts, (_, choice) in best.items()})
             if all(np.array_equal(cost, to_go[parts]) for parts, (cost, _) in best.items()):

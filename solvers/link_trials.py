@@ -7,7 +7,7 @@ the horizon comes first, a penalty is due. A *policy* chooses the link, or gives
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 
@@ -41,6 +41,11 @@ def mean_trials(probability: float, most: int) -> float:
 
 def next_chance(probability: float, most: int, failures: int) -> float:
     return trial_odds(probability, min(max(most - failures, 1), most))[0]
+
+
+def long_horizon(nodes: int, most_trials: Iterable[int]) -> int:
+    """Steps within which any spanning tree comes up."""
+    return sum(sorted(most_trials, reverse=True)[: nodes - 1])
 
 
 class State(NamedTuple):

@@ -18,7 +18,7 @@ from gridmote.runtime.settings import Amount, Positive, Settings, listed
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.solvers import link_dp
 from gridmote.solvers.link_rollout import cost_bound, rollout
-from gridmote.solvers.link_trials import Link, Outlook, Problem, follow, one_by_one
+from gridmote.solvers.link_trials import Link, Outlook, Problem, follow, long_horizon, one_by_one
 from gridmote.solvers.power_tree import lightest_forest
 from gridmote.studies.averaging_readings import FileOrTable, error_chart, read_values
 from gridmote.studies.link_schedule_links import (
@@ -127,7 +127,7 @@ class LinkSchedule(Study):
         # A block has a step or more for each sensor, and the rollout weighs each link in each.
         work = sensors * (len(links) if self.params.method == "rollout" else 10)
         derived = {
-            "horizon": sum(sorted((link.most for link in links), reverse=True)[: sensors - 1]),
+            "horizon": long_horizon(sensors, (link.most for link in links)),
             "penalty": min(max(1000 * dearest, 10 * worst), 1e100),
             "blocks": min(_BLOCKS, max(5, 1_000_000 // max(work, 1))),
         }

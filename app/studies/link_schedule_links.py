@@ -18,7 +18,7 @@ MOST_TRIALS = 1_000
 COLUMNS = Columns(
     links=(
         extra("cost"),
-        extra("probability", "p", "success", "successprobability", "success_probability"),
+        extra("probability", "p", "prob", "success", "successprobability", "success_probability"),
         extra("max_trials", "maxtrials", "trials"),
     )
 )
@@ -32,7 +32,18 @@ def read_terms(study: Study) -> dict[tuple[str, str], Terms]:
         a, b = sorted(ends)
         with blame(f"network.source: the link from {quote(a)} to {quote(b)}"):
             terms[a, b] = _terms(link, study.params, Stream(study.seed, "trials", a, b))
+    _warn_of_gaps(study)
     return terms
+
+
+def _warn_of_gaps(study: Study) -> None:
+    """Where links give some of their terms, one that is absent may be a misspelt column."""
+    links = [link for *_, link in study.network.edges(data=True)]
+    if any(name in link for link in links for name in COLUMNS.names):
+        for name in ("probability", "max_trials"):
+            gaps = sum(name not in link for link in links)
+            if gaps and name not in study.params.model_fields_set:
+                study.warn(f"links with no {name} got the default of params.{name}: {gaps:,}")
 
 
 def _terms(link: Mapping[str, Any], params: Any, stream: Stream) -> Terms:

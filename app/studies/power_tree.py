@@ -164,23 +164,22 @@ class PowerTree(Study):
         return self.convergence.watch(scene)
 
     def judge(self, outcome: Outcome) -> Verdict:
-        alive, reports, method = outcome.survivors, outcome.reports, self.params.method
-        powers = {a: {b: self.powers[a][b] for b in alive.adj[a]} for a in alive}
-        claims = {(a, b) for a in alive for b in reports[a]["branches"]}
-        tree = [(a, b) for a, b in alive.edges if (a, b) in claims and (b, a) in claims]
-        spans = len(claims) == 2 * len(tree) and (
-            len(central.trim(powers, tree)) == len(tree) == len(alive) - 1
-        )
-        whole = alive.number_of_edges() == self.network.number_of_edges()
-        own_bound = self.planned.lower_bound if whole else None
+        network = outcome.survivors
+        tree, spans = _claimed_tree(network, outcome.reports)
+        checks = {"spans_network": spans}
+        if not spans:  # a tree that was built and then broken is still worth measuring
+            network = self.network
+            tree, spans = _claimed_tree(network, outcome.reports)
+        powers = {a: {b: self.powers[a][b] for b in network.adj[a]} for a in network}
+        own_bound = self.planned.lower_bound if powers == self.powers else None
         bound = flow_bound(powers) if own_bound is None else own_bound
         power = total_power(powers, tree)
 
-        checks = {"spans_network": spans, "above_lower_bound": spans and bound <= power}
+        checks["above_lower_bound"] = spans and bound <= power
         if self.planned.tree is None:
             found = sorted(central.ordered(a, b) for a, b in tree)
             checks["equals_central"] = spans and found == self._central_tree(powers)
-        elif method == "exact" and self.planned.by_flow_model is not None:
+        elif self.planned.by_flow_model is not None:
             again = total_power(self.powers, self.planned.by_flow_model)
             checks["equals_flow_model"] = math.isclose(power, again, rel_tol=1e-6)
         metrics: dict[str, Any] = {
@@ -195,12 +194,10 @@ class PowerTree(Study):
         }
         warn_unless_ledger_agrees(self, outcome)
         self._judge_averaging(outcome, checks, metrics)
-        charts = [error_chart(outcome)]
-        if spans:
-            readings = {sensor: self.readings[sensor] for sensor in alive}
-            comparison = Comparison(powers, tree, readings, self.params.tolerance)
-            metrics |= comparison.metrics(outcome)
-            charts.insert(0, comparison.chart(outcome))
+        readings = {sensor: self.readings[sensor] for sensor in network}
+        comparison = Comparison(powers, tree, readings, self.params.tolerance)
+        metrics |= {key: x if spans else None for key, x in comparison.metrics(outcome).items()}
+        charts = [comparison.chart(outcome)] * spans + [error_chart(outcome)]
         return Verdict(checks, metrics, charts, Overlay(tree, "tree", shade_by="value"))
 
     def _central_tree(self, powers: Powers) -> list[Link] | None:
@@ -224,3 +221,11 @@ class PowerTree(Study):
                 f"averaging was simulated for {rounds:,} rounds and had not converged; "
                 "see the metric expected_rounds, or raise params.max_rounds"
             )
+
+
+def _claimed_tree(network: Any, reports: Mapping[str, Any]) -> tuple[list[Link], bool]:
+    """The links that both ends call a branch, and whether that is a spanning tree and no more."""
+    claims = {(a, b) for a in network for b in reports[a]["branches"]}
+    tree = [(a, b) for a, b in network.edges if (a, b) in claims and (b, a) in claims]
+    forest = central.lightest_forest((0.0, a, b) for a, b in tree)
+    return tree, len(claims) == 2 * len(tree) and len(forest) == len(tree) == len(network) - 1

@@ -86,6 +86,12 @@ def test_links_that_say_nothing_get_the_terms_of_the_paper():
     assert metrics["expected_cost"] == pytest.approx(100 * mean_trials(0.238406, 3), rel=1e-6)
 
 
+def test_a_term_that_is_left_to_its_default_beside_given_ones_earns_a_warning():
+    Path("typo.csv").write_text(LINKS.replace("max_trials", "max_trails"))
+    (warning,) = schedule("mst", "typo.csv").warnings
+    assert warning.startswith("links with no max_trials")
+
+
 def test_ghs_pays_for_its_failed_trials_too():
     result = schedule("mst", "grid:6x6", {"probability": 0.2, "max_trials": 8, "blocks": 1})
     sent = {name: traffic.sent for name, traffic in result.messages.by_type.items()}

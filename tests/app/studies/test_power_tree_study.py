@@ -113,6 +113,8 @@ def test_the_first_battery_empties_when_the_lifetime_says():
         params = {"max_rounds": lifetime["lifetime_rounds"] + more, "tolerance": 1e-30}
         result = build("mst", params=params, energy={"battery": 1e5})
         assert min(result.energy.lifetime.dead, 1) == dead
+        assert result.checks["spans_network"] == (not dead)
+        assert result.metrics["lifetime_rounds"] == lifetime["lifetime_rounds"]
 
 
 def test_each_direction_is_charged_its_own_power():
