@@ -82,10 +82,10 @@ def payback():
     source = Path(os.environ["GRIDMOTE_DATA"], "intel_lab", "mote_locs.txt")
     keys = "power build_energy break_even_rounds rounds averaging_energy break_even_averages"
     keys = [*keys.split(), "full_power", "full_power_rounds"]
-    row("", *keys, "greatest power")
+    row("", *keys)
     for method in METHODS:
         metrics = run({"source": str(source), "range": 10.0}, method)
-        row(method, *(metrics[key] for key in keys), max(metrics["power_levels"].values()))
+        row(method, *(metrics[key] for key in keys))
 
 
 def timed(*arguments, **params):

@@ -23,6 +23,16 @@ from gridmote.solvers.power_tree_levels import levels_of
 _SCALE = 1e4  # the first tree's cost in the model, far above the solver's tolerances
 _CLOSE = 1e-7  # a relative gap that is within those tolerances, and counts as none
 _FLOW_UNITS = 10**6  # SciPy's maximum flow needs whole numbers
+_OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    # The first tree is nearly optimal, so the time is better spent on plain branching.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +73,7 @@ class _Model:
 
         self.powers, self.unit, self.integral = powers, unit, False
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in {"output_flag": False, "mip_rel_gap": 0.0}.items():
+        for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
         # The arcs of a root need no power of their own, so one that needs much anyway is best.
         self.root = max(powers, key=lambda sensor: min(powers[sensor].values()))

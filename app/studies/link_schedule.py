@@ -126,8 +126,9 @@ class LinkSchedule(Study):
         dearest = max((link.cost for link in links), default=0.0) or 1.0
         # A block has a step or more for each sensor, and the rollout weighs each link in each.
         work = sensors * (len(links) if self.params.method == "rollout" else 10)
+        answered = max((1 - self.links.loss) ** 4, 0.01)  # a step has four messages
         derived = {
-            "horizon": long_horizon(sensors, (link.most for link in links)),
+            "horizon": math.ceil(long_horizon(sensors, (link.most for link in links)) / answered),
             "penalty": min(max(1000 * dearest, 10 * worst), 1e100),
             "blocks": min(_BLOCKS, max(5, 1_000_000 // max(work, 1))),
         }
@@ -204,6 +205,7 @@ class LinkSchedule(Study):
         if self.params.method == "mst":
             checks["equals_central"] = tree == self.tree
         if log["unanswered"]:
+            checks["still_connects"] = any(block.connected for block in blocks[len(blocks) // 2 :])
             self.warn(
                 f"{log['unanswered']:,} steps were lost to loss or faults, "
                 "which expected_cost does not allow for"

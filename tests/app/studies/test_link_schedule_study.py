@@ -130,6 +130,7 @@ def test_faults_and_attacks_show():
     crash = {"kind": "crash", "agents": ["d"], "at": 0}
     result = schedule("rollout", faults=[crash])
     assert result.metrics["connected_fraction"] == 0 and "steps were lost" in result.warnings[0]
+    assert not result.checks["still_connects"]
     assert schedule("mst", faults=[crash]).status == "stalled"
     lied_to = schedule("mst", attacks=[{"kind": "liar", "agents": ["a"]}])
     assert not lied_to.checks["sum_conserved"]
