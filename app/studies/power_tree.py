@@ -37,8 +37,8 @@ from gridmote.study import Outcome, Scene, Study, Verdict
 _MOST_LINKS = {"sdp": 3_000, "exact": 10_000}
 _MOST_AUGMENTED_LINKS = 2_000_000
 _CROSS_CHECKED = 8  # sensors, up to which the flow model solves the problem again
-# A tree's rounds grow with the square of its size, so a large one is not followed to the end.
-_FEWEST_ROUNDS, _MOST_ROUNDS, _ROUNDS_BY_SQUARE = 10, 50_000, 200_000_000
+# Averaging on a tree takes work up to the cube of its size, so on a large one it is only begun.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _ROUNDS_BY_CUBE = 10, 50_000, 2 * 10**10
 
 
 class PowerTree(Study):
@@ -96,7 +96,7 @@ class PowerTree(Study):
         self.source = next(iter(self.network)) if params.source is None else params.source
         self.require_agents("source", [self.source])
         affordable = min(
-            _MOST_ROUNDS, max(_FEWEST_ROUNDS, _ROUNDS_BY_SQUARE // len(self.network) ** 2)
+            _MOST_ROUNDS, max(_FEWEST_ROUNDS, _ROUNDS_BY_CUBE // len(self.network) ** 3)
         )
         self.max_rounds = affordable if params.max_rounds is None else params.max_rounds
         self.params = params.model_copy(
