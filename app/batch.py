@@ -22,10 +22,11 @@ BatchPlacement = Literal["tasks", "inline"]
 
 @dataclass(frozen=True)
 class Job:
-    scenario: Draft
+    scenario: Draft  # it keeps the files that are read for it, and so takes them to a worker
     network: Any
     overrides: Mapping[str, Any]
     plugins: tuple[Plugin, ...]
+    classes: tuple[Plugin, ...]  # of the plug-ins, in which form they travel
 
     def but(self, overrides: Mapping[str, Any]) -> "Job":
         """Later keys are applied later, so they win."""
@@ -44,7 +45,8 @@ class Job:
 def job_of(
     scenario: Source, network: Any, overrides: Mapping[str, Any] | None, plugins: Iterable[Plugin]
 ) -> Job:
-    return Job(open_scenario(scenario), network, overrides or {}, several(plugins))
+    draft, plugins = open_scenario(scenario), several(plugins)
+    return Job(draft, network, overrides or {}, plugins, tuple(Catalog(plugins).own))
 
 
 def attempt(job: Job) -> Row:
@@ -92,9 +94,7 @@ def hire(placement: BatchPlacement, jobs: int | None, address: str | None) -> It
         width = jobs or cluster.cores()
 
         def each_as_done(batch: Sequence[Job]) -> Iterator[tuple[int, Row]]:
-            # The plug-ins travel as their classes, and the files that were read in the scenario.
-            classes = tuple(Catalog(batch[0].plugins).own) if batch else ()
-            batch = [replace(job, plugins=classes) for job in batch]
+            batch = [replace(job, plugins=job.classes) for job in batch]
             for number, row in ray_tasks.each_as_done(attempt, batch, width):
                 yield number, _failed(row) if isinstance(row, RunError) else row
 

@@ -78,7 +78,8 @@ class Checkpoints:
     @property
     def _rebuilt(self) -> list[Any]:
         """What the scenario gives again, and so need not be saved."""
-        return [self._experiment.study.network, self._experiment.inputs]
+        study = self._experiment.study
+        return [study, study.network, self._experiment.inputs]
 
     def _sum_to(self, size: int) -> int:
         done, checksum = self._summed

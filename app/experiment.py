@@ -17,8 +17,8 @@ from gridmote.aiming import aim
 from gridmote.bounds import Bounds
 from gridmote.catalog import Catalog
 from gridmote.errors import InputError, blame, unknown
-from gridmote.members import length_of, world_of
-from gridmote.network import NetworkSettings, load_network
+from gridmote.members import world_of
+from gridmote.network import NetworkSettings, length_of, load_network
 from gridmote.readers.files import Inputs
 from gridmote.result import encode_json
 from gridmote.runtime.attack import Attack
@@ -118,12 +118,13 @@ def _settle(draft: Draft, catalog: Catalog) -> Setup:
         raise InputError(f"network: {top.study} places its own agents, by its params; remove it")
     else:
         network = nx.Graph(geographic=False)
-    longest = _check_lengths(network, links, energy, inputs)
+    longest, doubts = _check_lengths(network, links, energy)
     channel = validate(Channel, Channel.for_links(links, longest) | table("channel"), "channel")
 
     with study_code(study_type):
         study = study_type(params, network, links, channel, top.seed, inputs)
         study.prepare()
+    inputs.warnings += doubts if study.needs_lengths else []
     if entries and not study.simulates:
         raise InputError(
             f"{next(iter(entries))}: this run only plans, so it has no agent to strike"
@@ -246,22 +247,23 @@ def _dump(settings: Settings) -> Table:
     return settings.model_dump(mode="json", exclude_none=True)
 
 
-def _check_lengths(network: Any, links: Links, energy: EnergyModel, inputs: Inputs) -> float:
-    """Warn where a model by distance rests on doubtful lengths. Returns the longest link's."""
+def _check_lengths(network: Any, links: Links, energy: EnergyModel) -> tuple[float, list[str]]:
+    """The longest link's, and warnings where a model by distance rests on doubtful ones."""
     if not energy.by_distance and links.half_loss_distance is None:
-        return 0.0
+        return 0.0, []
+    doubts = []
     if guessed := sum(length is None for *_, length in network.edges(data="length")):
-        inputs.warnings.append(
+        doubts.append(
             f"for links with no dist or coordinates, the weight is taken as metres: {guessed}"
         )
     longest = max((length_of(link) for *_, link in network.edges(data=True)), default=0.0)
     if longest > 1e12:
         raise InputError(f"network.source: a link of {longest:g} m is too long to be a distance")
     if energy.model == "first-order" and longest > _LONGEST_RADIO_LINK_M:
-        inputs.warnings.append(
+        doubts.append(
             f"the first-order model is for short radio links, and one is {longest / 1000:,.0f} km"
         )
-    return longest
+    return longest, doubts
 
 
 def _aim_all(

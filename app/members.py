@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
-from typing import Any
 
 from gridmote.errors import quote
+from gridmote.network import length_of
 from gridmote.runtime.protocol import Protocol
 from gridmote.runtime.world import Member, Rules, World
 from gridmote.study import Study
@@ -45,7 +45,7 @@ def _members(study: Study, agents: list[str], numbers: Mapping[str, int]) -> lis
             raise TypeError(f"agent() must return a new gridmote.Protocol, not {quote(protocol)}")
         made.add(id(protocol))
         wires = [
-            (numbers[other], link["weight"], length_of(link), link.get("bit_error", 0.0))
+            (numbers[other], link["weight"], length_of(link, agent), link.get("bit_error", 0.0))
             for other, link in (network._adj[agent].items() if linked else ())  # views are slow
         ]
         wires.sort()
@@ -53,8 +53,3 @@ def _members(study: Study, agents: list[str], numbers: Mapping[str, int]) -> lis
             Member(numbers[agent], protocol, network.nodes[agent].get("position"), wires)
         )
     return members
-
-
-def length_of(link: Mapping[str, Any]) -> float:
-    length = link.get("length")
-    return float(link["weight"] if length is None else length)

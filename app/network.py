@@ -6,6 +6,7 @@ are (lon, lat). A study's own `Columns` are there too, under their names, where 
 """
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import networkx as nx
@@ -85,6 +86,12 @@ def load_network(
     inputs.warnings += [f"{name}: {remark}" for remark in sketch.remarks]
     network.graph["name"] = name
     return network
+
+
+def length_of(link: Mapping[str, Any], sender: str | None = None) -> float:
+    """In metres. A study may give a link `lengths`, one for each end as the sender."""
+    length = link["lengths"][sender] if "lengths" in link else link.get("length")
+    return float(link["weight"] if length is None else length)
 
 
 def natural(agent: str) -> tuple[bool, int, str]:

@@ -88,6 +88,8 @@ class Study:
     """The type that `plan` returns, such as a dataclass, if the study plans before it runs."""
     simulates = True
     """If `prepare` turns this off, the run only plans: `agent` is not called, nor Ray started."""
+    needs_lengths = True
+    """`prepare` turns this off if it puts a measure of its own in the place of links' lengths."""
     mobility: Mobility | None = None
     """Set by `prepare` if the agents move."""
     shared_medium: ClassVar[bool] = False

@@ -4,7 +4,8 @@ A sensor starts out knowing what power it needs for each neighbour, and nothing 
 `FlowTree` and `MstTree` are Algorithms 2.3 and 2.4 of Li (2011), run as §2.3.4 suggests.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 from gridmote.protocols.artificial_nodes import Host, Links, PacedHost
@@ -48,13 +49,19 @@ class _Builder(Stages):
         self.needs = needs
         self.grain = grain
 
-    def meet(self, node: Node, most_levels: int | None = None) -> Iterator[Stage]:
+    def _meet(self, node: Node, most_levels: int | None = None) -> Stage:
         self.levels = levels_of({other: self.needs[other] for other in node.neighbours})
         self.mine = {other: reaching(self.levels, self.needs[other]) for other in node.neighbours}
-        swap = Swap({other: Levels(tuple(own[:most_levels])) for other, own in self.mine.items()})
-        yield swap, node.neighbours
-        self.yours: dict[str, tuple[Level, ...]] = {b: swap.heard[b].levels for b in self.mine}
-        self.both_ways = {b: self.needs[b] + own[0][1] for b, own in self.yours.items()}
+        self.meeting = Swap({b: Levels(tuple(own[:most_levels])) for b, own in self.mine.items()})
+        return self.meeting, node.neighbours
+
+    @cached_property
+    def yours(self) -> dict[str, tuple[Level, ...]]:
+        return {other: self.meeting.heard[other].levels for other in self.mine}
+
+    @cached_property
+    def both_ways(self) -> dict[str, float]:
+        return {other: self.needs[other] + own[0][1] for other, own in self.yours.items()}
 
     def augment(self, node: Node, *, for_paths: bool) -> Links:
         """Algorithm 2.2, for this sensor's own nodes."""
@@ -68,23 +75,27 @@ class _Builder(Stages):
                 links[a][names[b]] = weight
         return links
 
-    def come_down(self, node: Node, branches: Mapping[int, list[str]]) -> Iterator[Stage]:
-        """From a tree of the augmented graph to one of sensors: cut its leaves, then trim."""
+    def prune(self, node: Node, branches: Mapping[int, list[str]]) -> Stage:
+        """From a tree of the augmented graph to one of sensors: cut its leaves, and then trim."""
         tree = {number: dict.fromkeys(others, 0.0) for number, others in branches.items()}
-        pruning = Host(tree, lambda number: Pruning(is_sensor=number == 0))
-        yield pruning, node.neighbours
-        used = {split_name(name)[0] for guest in pruning.guests.values() for name in guest.kept}
-        trimming = GHS()
-        yield trimming, {other: both for other, both in self.both_ways.items() if other in used}
-        self.parent, self.branches = trimming.parent, trimming.branches
+        self.pruning = Host(tree, lambda number: Pruning(is_sensor=number == 0))
+        return self.pruning, node.neighbours
+
+    def _trim(self, node: Node) -> Stage:
+        used = {split_name(name)[0] for each in self.pruning.guests.values() for name in each.kept}
+        return GHS(), {other: both for other, both in self.both_ways.items() if other in used}
 
 
 class MstTree(_Builder):
-    def stages(self, node: Node) -> Iterator[Stage]:
-        yield from self.meet(node)
-        host = Host(self.augment(node, for_paths=False), lambda _: GHS())
-        yield host, node.neighbours
-        yield from self.come_down(node, {n: ghs.branches for n, ghs in host.guests.items()})
+    def stages(self) -> Sequence[Callable[[Node], Stage]]:
+        return self._meet, self._span, self._prune, self._trim
+
+    def _span(self, node: Node) -> Stage:
+        self.host = Host(self.augment(node, for_paths=False), lambda _: GHS())
+        return self.host, node.neighbours
+
+    def _prune(self, node: Node) -> Stage:
+        return self.prune(node, {n: ghs.branches for n, ghs in self.host.guests.items()})
 
 
 class FlowTree(_Builder):
@@ -100,42 +111,49 @@ class FlowTree(_Builder):
         self.pace = pace
         self.is_source = is_source
 
-    def stages(self, node: Node) -> Iterator[Stage]:
-        yield from self.meet(node)
-        host = PacedHost(
+    def stages(self) -> Sequence[Callable[[Node], Stage]]:
+        return self._meet, self._spread, self._name_parents, self._prune, self._trim
+
+    def _spread(self, node: Node) -> Stage:
+        self.host = PacedHost(
             self.augment(node, for_paths=True),
             lambda number: _Paths(is_source=self.is_source and number == 0),
             {other: self.pace * both for other, both in self.both_ways.items()},
         )
-        yield _Spreading(host, is_source=self.is_source), node.neighbours
+        return _Spreading(self.host, is_source=self.is_source), node.neighbours
 
-        branches: dict[int, list[str]] = {number: [] for number in host.guests}
-        pairs: dict[str, list[tuple[int, int]]] = {b: [] for b in (node.id, *node.neighbours)}
-        for number, paths in host.guests.items():
+    def _name_parents(self, node: Node) -> Stage:
+        self.pairs: dict[str, list[tuple[int, int]]] = {b: [] for b in (node.id, *node.neighbours)}
+        for number, paths in self.host.guests.items():
             if paths.parent is not None:
-                branches[number].append(paths.parent)
                 sensor, parent = split_name(paths.parent)
-                pairs[sensor].append((number, parent))
-        swap = Swap({other: Parents(tuple(pairs[other])) for other in node.neighbours})
-        yield swap, node.neighbours
-        heard = {other: swap.heard[other].pairs for other in node.neighbours}
-        for sensor, adopted in {node.id: pairs[node.id], **heard}.items():
+                self.pairs[sensor].append((number, parent))
+        self.naming = Swap({other: Parents(tuple(self.pairs[other])) for other in node.neighbours})
+        return self.naming, node.neighbours
+
+    def _prune(self, node: Node) -> Stage:
+        guests = self.host.guests.items()
+        branches = {number: [paths.parent] if paths.parent else [] for number, paths in guests}
+        heard = {other: self.naming.heard[other].pairs for other in node.neighbours}
+        for sensor, adopted in {node.id: self.pairs[node.id], **heard}.items():
             for child, parent in adopted:
                 branches.get(parent, []).append(node_name(sensor, child))
-        yield from self.come_down(node, branches)
+        return self.prune(node, branches)
 
 
 class ImprovedTree(_Builder):
     """Not in Li: the minimum spanning tree of the sensors themselves, and then link exchanges."""
 
-    def stages(self, node: Node) -> Iterator[Stage]:
-        yield from self.meet(node, most_levels=1)
-        ghs = GHS()
-        yield ghs, self.both_ways
+    def stages(self) -> Sequence[Callable[[Node], Stage]]:
+        return partial(self._meet, most_levels=1), self._span, self._exchange
+
+    def _span(self, node: Node) -> Stage:
+        self.ghs = GHS()
+        return self.ghs, self.both_ways
+
+    def _exchange(self, node: Node) -> Stage:
         grains = {other: round(self.needs[other] / self.grain) for other in node.neighbours}
-        exchange = LinkExchange(grains, ghs.parent, ghs.children)
-        yield exchange, node.neighbours
-        self.parent, self.branches = exchange.parent, exchange.branches
+        return LinkExchange(grains, self.ghs.parent, self.ghs.children), node.neighbours
 
 
 class _Paths(BellmanFord):

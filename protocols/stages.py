@@ -5,7 +5,7 @@ and those that come early wait for it.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from gridmote.runtime.layer import Layer
@@ -48,15 +48,14 @@ class Stages(Protocol):
         self.early: list[tuple[str, InStage[Any]]] = []
 
     @abstractmethod
-    def stages(self, node: Node) -> Iterator[Stage]:
-        """Resumed when the stage that it yielded is done. It ends by setting the tree."""
+    def stages(self) -> Sequence[Callable[[Node], Stage]]:
+        """Each is called when the one before is done. The last has a `parent` and `branches`."""
 
     @property
     def children(self) -> list[str]:
         return [other for other in self.branches if other != self.parent]
 
     def on_start(self, node: Node) -> None:
-        self.remaining = self.stages(node)
         self._move_on(node)
 
     def on_message(self, node: Node, sender: str, message: InStage[Any]) -> None:
@@ -75,11 +74,12 @@ class Stages(Protocol):
 
     def _move_on(self, node: Node) -> None:
         while not self.done and self.waiting() is None:
-            stage = next(self.remaining, None)
-            if stage is None:
-                self.done = True
+            stages, number = self.stages(), len(self.begun)
+            if number == len(stages):
+                last: Any = self.begun[-1].inner
+                self.parent, self.branches, self.done = last.parent, last.branches, True
                 return
-            self.begun.append(_Running(len(self.begun), *stage))
+            self.begun.append(_Running(number, *stages[number](node)))
             self.begun[-1].on_start(node)
             early, self.early = self.early, []
             for sender, message in early:

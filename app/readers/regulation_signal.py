@@ -6,11 +6,22 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median_low
 
-from gridmote.errors import InputError
+from gridmote.errors import InputError, quote
+from gridmote.readers.numbers import is_number
 from gridmote.readers.table import Column, Table
 from gridmote.readers.times import read_elapsed
 
 _LEAST_STEP_S = 0.05  # an hour is less than this in days
+_SECONDS_IN = {
+    name: seconds
+    for names, seconds in (
+        ("ms milliseconds", 0.001),
+        ("s sec secs second seconds", 1),
+        ("min mins minute minutes", 60),
+        ("h hr hrs hour hours", 3600),
+    )
+    for name in names.split()
+}
 _TIME = Column(
     "time", ("seconds", "second", "secs", "sec", "s", "t", "times", "timestamp", "datetime")
 )
@@ -41,6 +52,10 @@ class Signal:
 def signal_of_table(table: Table) -> Signal:
     cells = [" ".join(filter(None, (row["date"], row.get("time")))) for row in table.rows]
     times = read_elapsed(cells, table.lines)
+    if is_number(cells[0]):
+        if (unit := table.units.get("time", "s")) not in _SECONDS_IN:
+            raise InputError(f"its times are in {quote(unit)}; give them in ms, s, min or h")
+        times = [round(time * _SECONDS_IN[unit], 6) for time in times]
     places = [f"line {line}" for line in table.lines]
     return checked_signal(times, [row["value"] for row in table.rows], places)
 

@@ -44,6 +44,7 @@ class Table:
     lines: list[int]
     has_header: bool
     remarks: list[str]  # what the reader had to assume
+    units: dict[str, str]  # by column: what its title has in brackets, in lower case
 
 
 def read_table(text: str, layouts: Sequence[Layout]) -> Table:
@@ -70,7 +71,11 @@ def read_table(text: str, layouts: Sequence[Layout]) -> Table:
             typed.append(_typed(row, layout, places, width, mark))
         except InputError as error:
             raise InputError(f"line {row.line}: {error}") from None
-    table = Table(layout, typed, [row.line for row in rows], header is not None, remarks)
+    titles = {column.name: _cell(header, at) for column, at in places.items()} if header else {}
+    units = {
+        name: m[1] for name in titles if (m := re.search(r"[(\[] *(\w+)", titles[name].lower()))
+    }
+    table = Table(layout, typed, [row.line for row in rows], header is not None, remarks, units)
     _check_unique(table)
     return table
 

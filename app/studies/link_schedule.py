@@ -29,7 +29,7 @@ from gridmote.studies.link_schedule_links import (
     with_scheduler,
 )
 from gridmote.studies.power_tree_costs import metered, warn_unless_ledger_agrees
-from gridmote.studies.power_tree_radio import drop_length_warning, require_connected
+from gridmote.studies.power_tree_radio import require_connected
 from gridmote.study import Outcome, Scene, Study, Verdict
 
 Trials = Annotated[int, Field(ge=1, le=MOST_TRIALS)]
@@ -79,7 +79,7 @@ class LinkSchedule(Study):
         require_connected(self.sensors, "raise network.range, or add links")
         self.terms = read_terms(self)
         if self.params.probability or all(p for *_, p in self.sensors.edges(data="probability")):
-            drop_length_warning(self._inputs.warnings)
+            self.needs_lengths = False
         self.own: dict[str, dict[str, Terms]] = {sensor: {} for sensor in ids}
         for (a, b), link in self.terms.items():
             self.own[a][b] = self.own[b][a] = link

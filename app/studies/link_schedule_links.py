@@ -8,10 +8,11 @@ import networkx as nx
 
 from gridmote.agents.link_scheduler import Terms
 from gridmote.errors import InputError, blame, quote
+from gridmote.network import length_of
 from gridmote.readers.graphs import Columns, extra
 from gridmote.runtime.streams import Stream
 from gridmote.solvers.link_trials import mean_trials
-from gridmote.studies.power_tree_radio import length_of, power_for
+from gridmote.studies.power_tree_radio import power_for
 from gridmote.study import Study
 
 MOST_TRIALS = 1_000

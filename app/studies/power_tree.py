@@ -76,8 +76,7 @@ class PowerTree(Study):
     def prepare(self) -> None:
         params = self.params
         measured = radio.adopt_table(self) if params.powers else None
-        if measured:
-            radio.drop_length_warning(self._inputs.warnings)
+        self.needs_lengths = not measured
         self.readings = read_values(self)
         self.powers = radio.usable_links(self, measured)
         self.network = radio.priced(self.network, self.powers)

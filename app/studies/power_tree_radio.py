@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 
 from gridmote.errors import InputError, blame, quote, some, unknown
-from gridmote.network import NetworkSettings, natural
+from gridmote.network import NetworkSettings, length_of, natural
 from gridmote.readers.graphs import extra
 from gridmote.readers.table import Column
 from gridmote.runtime.settings import LARGEST
@@ -22,15 +22,6 @@ _POWERS = (
 )
 
 Needs = dict[str, dict[str, float]]
-
-
-def length_of(link: Mapping[str, Any]) -> float:
-    return float(link["weight"] if link.get("length") is None else link["length"])
-
-
-def drop_length_warning(warnings: list[str]) -> None:
-    """For a study that takes no weight for a length, whatever the energy model might."""
-    warnings[:] = [text for text in warnings if "the weight is taken as metres" not in text]
 
 
 def power_for(length: float, exponent: float) -> float:
@@ -98,17 +89,9 @@ def require_connected(network: Any, mend: str) -> None:
         )
 
 
-class _Lopsided(nx.Graph):  # type: ignore[misc]
-    """In `graph[a][b]`, a link has the length over which `a` transmits to `b`."""
-
-    def __getitem__(self, sensor: str) -> dict[str, dict[str, Any]]:
-        links = self.adj[sensor].items()
-        return {other: link | {"length": link["lengths"][sensor]} for other, link in links}
-
-
 def priced(network: Any, needs: Mapping[str, Mapping[str, float]]) -> Any:
     """The nodes of `network`, linked so that the energy model `power` charges these needs."""
-    graph = _Lopsided(**network.graph)
+    graph = nx.Graph(**network.graph)
     graph.add_nodes_from(network.nodes(data=True))
     for a, b in links_of(needs):
         lengths = {a: math.sqrt(needs[a][b]), b: math.sqrt(needs[b][a])}

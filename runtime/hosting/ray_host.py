@@ -10,6 +10,7 @@ shards have gained, by what it takes to move them, they are gathered into this p
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import ray
@@ -18,7 +19,7 @@ from gridmote.runtime.failure import RunError
 from gridmote.runtime.hosting import Hosting
 from gridmote.runtime.hosting.inline_host import InlineHost
 from gridmote.runtime.hosting.ray_shards import RayShards
-from gridmote.runtime.hosting.shipping import pack
+from gridmote.runtime.hosting.shipping import pack, unpack
 from gridmote.runtime.hosting.splitting import split
 from gridmote.runtime.shard import Shard, Status
 from gridmote.runtime.ticks import to_seconds
@@ -86,12 +87,16 @@ class RayHost:
 
     def _gather(self, until: int) -> None:
         self._wasted, self._patience = 0.0, float("inf")
-        try:
-            gathered = InlineHost.restore(self.save())
-        except RunError:  # an agent holds something that cannot be moved, so it stays
-            return
+        with suppress(RunError):  # agents that cannot be saved are given the calls again instead
+            self.save()
         self.stop()
-        self._gathered, self._saved = gathered, ()
+        self._gathered = InlineHost.restore(self._saved)
+        for method, *arguments in self._calls:
+            if method == "add":
+                self._gathered.ask("add", [m for lot in arguments[0] for m in unpack(lot)])
+            else:
+                getattr(self._gathered, method)(*arguments)
+        self._saved, self._calls = (), []
         self.hosting.gathered_at_s = to_seconds(until)
 
     def _call(self, *call: Any) -> Any:

@@ -1,5 +1,6 @@
 """Packing a user's classes for Ray workers, which cannot import a script, notebook or plug-in."""
 
+import functools
 import io
 import pickle
 import sys
@@ -13,6 +14,8 @@ import msgspec
 from gridmote.runtime.failure import RunError
 from gridmote.runtime.hosting import BY_VALUE
 from gridmote.runtime.messages import TYPES, Kind, Message, kind_with
+
+_CACHED: Any = type(functools.cache(len))
 
 
 def pack(value: Any, left_out: Sequence[Any] = ()) -> bytes:
@@ -58,6 +61,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, obj: Any) -> Any:
         if type(obj) is Kind:
             return kind_with, (obj.types,)
+        if type(obj) is _CACHED and "<locals>" in obj.__qualname__:
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
         # cloudpickle fills a class in after making it, and a Struct's fields are fixed by then.
         if (
             isinstance(obj, type)
@@ -66,6 +71,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         ):
             return _reduce_message_type(obj)
         return super().reducer_override(obj)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 class _SparingPickler(_Pickler):

@@ -21,6 +21,8 @@ SMALL = {
     EVERYTHING: {},
     "barrier-attack": {"params.sensors": 12, "params.max_rounds": 30},
     "regulation-dynamic": {"params.duration": "1min"},
+    "power-tree": {"params.method": "flow", "params.max_rounds": 3},
+    "link-schedule": {"params.blocks": 5},
     "botnet": {"params.homes": 30, "links.loss": 0.2},
     "sinkhole": {"params.meters": 15, "params.area": [300, 300], "params.simulate": "2min"},
 }
@@ -36,9 +38,10 @@ def interrupted(scenario, out, windows=30, **options):
             raise KeyboardInterrupt
         advance(self, until)
 
-    def keep_once(self, *arguments):
+    def keep_once(self, coordinator, host):
         self._due = 0 if left == windows // 2 else float("inf")
-        keep(self, *arguments)
+        keep(self, coordinator, host)
+        assert host.hosting.unsaved is None
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Coordinator, "_advance", dying)
@@ -126,6 +129,7 @@ def test_an_address_at_which_nothing_listens(cli):
     assert status == 3 and "nothing answers there" in errors
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_ray")
 class TestOnRay:
     @pytest.mark.parametrize("scenario", SMALL, ids=lambda scenario: Path(scenario).stem)
@@ -138,7 +142,9 @@ class TestOnRay:
         assert hosting.shards == 2 and hosting.gathered_at_s > hosting.resumed_at_s
         assert contents("broken") == contents("whole")
 
-    def test_an_agent_that_cannot_be_moved_stays_and_one_that_kills_its_worker_is_told_of(self):
+    def test_an_agent_that_cannot_be_saved_is_gathered_and_one_that_kills_its_worker_is_told_of(
+        self,
+    ):
         class Rooted(gridmote.Protocol):
             def on_start(self, node):
                 self.numbers = iter(number for number in range(600))
@@ -153,6 +159,7 @@ class TestOnRay:
                 os._exit(1)
 
         result = run_agents(lambda id, study: Rooted(), "line:2", placement="shards")
-        assert (result.messages.sent, result.hosting.gathered_at_s) == (1202, None)
+        assert result.digest == run_agents(lambda id, study: Rooted(), "line:2").digest
+        assert result.messages.sent == 1202 and result.hosting.gathered_at_s > 0
         with pytest.raises(gridmote.RunError, match="lost 3 times at the same point"):
             run_agents(lambda id, study: Deadly(), "line:1", placement="shards")

@@ -289,6 +289,7 @@ def test_a_sweep_redraws_figure_4_6():
     "text",
     [
         "seconds,regd\n10,0\n12,0.5\n14,-1\n",
+        "Time (ms),value\n0,0\n2000,0.5\n4000,-1\n",
         "0 0\n2 0.5\n4 -1\n",
         "Value;Time\n0;23:00:00\n0,5;23:00:02\n-1;23:00:04\n",
         "timestamp,signal\n7/22/2020 11:59:58 PM,0\n7/23/2020,.5\n7/23/2020 12:00:02 AM,-1\n",

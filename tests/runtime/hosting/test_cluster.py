@@ -63,6 +63,8 @@ def cluster():
         from ray.cluster_utils import Cluster
 
         quick = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
+        os.environ["RAY_TMPDIR"] = options["temp_dir"]  # for the note of the cluster's address
+        Path(options["temp_dir"], "ray").mkdir()
         started.append(nodes := Cluster())
         stack.callback(nodes.shutdown)
         stack.callback(ray.shutdown)
