@@ -66,16 +66,16 @@ def mean(runs, key):
 def plans(seeds):
     """Bell Canada, all destroyed, with 1 to 7 demands of 10."""
     network, counts, optimum = bell_canada(), range(1, 8), None
-    row("method", *counts, "above exact %", "at worst %", "demand met %", "CPU s", "at most")
+    row("method", *counts, "above exact %", "demand met %", "CPU s", "at most")
     for name, params in PLANNERS.items():
         table = [[measure(network, params | {"demands": n}, s) for s in seeds] for n in counts]
         runs = [run for each in table for run in each]
-        optimum = optimum or [run["cost"] for run in runs]
-        excess = [100 * (run["cost"] / least - 1) for run, least in zip(runs, optimum, strict=True)]
+        optimum = optimum or mean(runs, "cost")
         row(
             name,
             *(f"{mean(each, 'cost'):.1f}" for each in table),
-            f"{fmean(excess):.1f} | {max(excess):.0f} | {100 * mean(runs, 'demand_met'):.1f}",
+            f"{100 * (mean(runs, 'cost') / optimum - 1):.0f}",
+            f"{100 * mean(runs, 'demand_met'):.1f}",
             f"{median(run['cpu'] for run in runs):.2f} | {max(run['cpu'] for run in runs):.1f}",
         )
 
@@ -105,7 +105,7 @@ def progressive(seeds):
 
 
 def europe(seeds):
-    informed = {name: PLANNERS[name] for name in ("best", "isp", "isp, paper's order")}
+    informed = {name: PLANNERS[name] for name in ("isp", "best")}
     compare(EUROPE, SCENARIO_A, PROGRESSIVE | informed, seeds)
 
 

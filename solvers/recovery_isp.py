@@ -74,12 +74,17 @@ def completion(
         yield from (part for part in parts if part in out)
 
 
-def centrality(supply: Supply, demands: Sequence[Demand], routes: list[Route]) -> dict[int, float]:
-    """Demand-based centrality (1.3): the flow at each node, on each demand's first paths."""
+def centrality(supply: Supply, routes: list[Route]) -> dict[int, float]:
+    """Demand-based centrality (1.3): the flow at each node, on each demand's first paths.
+
+    A flow counts half at its ends. Were it whole, each split would raise its node's centrality and
+    draw yet more flows there.
+    """
     score: defaultdict[int, float] = defaultdict(float)
-    for which, path, flow in routes:
-        for node in supply.walk(demands[which].source, path)[::2]:
-            score[node] += flow
+    for _, path, flow in routes:
+        for link in path:
+            for node in supply.ends[link]:
+                score[node] += flow / 2
     return {node: round(flow, 6) for node, flow in score.items()}
 
 
@@ -161,7 +166,7 @@ class _Instance:
         costs, const = supply.repair_costs(out), WORKING_LENGTH * supply.usual_cost
         length = {link: (const + costs[link]) / free for link, free in self.room.items()}  # §1.2.4
         routes = supply.first_paths(demands, self.room, length)
-        score = centrality(supply, demands, routes)
+        score = centrality(supply, routes)
         working = [route for route in routes if early and out.isdisjoint(supply.parts_of([route]))]
         return self._split_among(working, score) or self._split_among(routes, score)
 

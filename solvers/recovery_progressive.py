@@ -90,7 +90,7 @@ def cedar(supply: Supply, demands: Sequence[Demand], belief: Belief) -> Iterator
             return
         known = [route for route in routes if belief.unknown.isdisjoint(supply.parts_of([route]))]
         if not known:
-            score = centrality(supply, left, supply.first_paths(left, room, length))
+            score = centrality(supply, supply.first_paths(left, room, length))
             yield _best_monitor(supply, belief, score, supply.parts_of(routes))
             continue
         which, path, flow = max(

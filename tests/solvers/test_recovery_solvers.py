@@ -84,7 +84,7 @@ def test_the_cut_condition_is_not_enough():
 def test_centrality_shares_a_demand_among_the_paths_that_it_needs():
     supply, demands = numbered(nx.cycle_graph(5), [(0, 2, 14), (1, 2, 1)])
     routes = supply.first_paths(demands, supply.capacity, dict.fromkeys(supply.capacity, 1.0))
-    assert centrality(supply, demands, routes) == {0: 14, 1: 11, 2: 15, 3: 4, 4: 4}
+    assert centrality(supply, routes) == {0: 7, 1: 10.5, 2: 7.5, 3: 4, 4: 4}
 
 
 def test_a_bubble_leaves_out_what_another_demand_can_reach():
