@@ -27,7 +27,6 @@ PLANNERS = {
     "exact": {"method": "exact"},
     "best": {"method": "best"},
     "isp": {"method": "isp"},
-    "isp, paper's order": {"method": "isp", "prune_early": False},
     "multicommodity": {"method": "multicommodity"},
     "greedy-commit": {"method": "greedy-commit"},
     "greedy-no-commit": {"method": "greedy-no-commit"},
@@ -94,10 +93,8 @@ def compare(network, setting, methods, seeds):
 
 
 def progressive(seeds):
-    late = {"progressive-isp, paper's order": {"method": "progressive-isp", "prune_early": False}}
-    methods = PROGRESSIVE | late | {"best": PLANNERS["best"]}
     setting = {"demands": 5, "damage": QUAKES}
-    compare(bell_canada(), setting, methods, seeds)
+    compare(bell_canada(), setting, PROGRESSIVE, seeds)
     tie_break = "gridmote.solvers.recovery_progressive._on_cheapest_path"
     with mock.patch(tie_break, lambda supply, demands, belief, links: min(links)):
         blind = {"shadow-price, ties by number": PROGRESSIVE["shadow-price"]}
@@ -105,8 +102,7 @@ def progressive(seeds):
 
 
 def europe(seeds):
-    informed = {name: PLANNERS[name] for name in ("isp", "best")}
-    compare(EUROPE, SCENARIO_A, PROGRESSIVE | informed, seeds)
+    compare(EUROPE, SCENARIO_A, PROGRESSIVE | {"isp": PLANNERS["isp"]}, seeds)
 
 
 def speed(seeds):
