@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import runpy
 from pathlib import Path
 
 import networkx as nx
@@ -12,7 +13,7 @@ from recovery_oracle import after_repairs, cases, key, most_carried, price, subs
 
 import gridmote
 
-from support import run
+from support import ROOT, run
 
 BELL = "topohub:topozoo/Bellcanada"
 SURE = ("isp", "exact", "best", "greedy-no-commit", "multicommodity", "ideal-schedule")
@@ -117,9 +118,12 @@ def test_on_a_clique_each_demand_takes_its_own_link():
 
 @pytest.mark.slow
 def test_on_a_destroyed_bell_canada_best_and_isp_are_near_the_optimum():
+    """With backbones, as in the paper. With capacity 20 everywhere, ISP is 18 % above."""
+    bell = runpy.run_path(str(ROOT / "benchmarks" / "recovery.py"))["bell_canada"]()
+
     def cost(method):
         runs = itertools.product(range(1, 8), (1, 2))
-        return sum(plan(BELL, method, seed, demands=count).metrics["cost"] for count, seed in runs)
+        return sum(plan(bell, method, seed, demands=count).metrics["cost"] for count, seed in runs)
 
     exact = cost("exact")
     assert exact <= cost("best") <= 1.03 * exact
