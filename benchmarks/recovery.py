@@ -27,7 +27,6 @@ PLANNERS = {
     "exact": {"method": "exact"},
     "best": {"method": "best"},
     "isp": {"method": "isp"},
-    "isp, paper's order": {"method": "isp", "prune_early": False},
     "multicommodity": {"method": "multicommodity"},
     "greedy-commit": {"method": "greedy-commit"},
     "greedy-no-commit": {"method": "greedy-no-commit"},
@@ -66,16 +65,16 @@ def mean(runs, key):
 def plans(seeds):
     """Bell Canada, all destroyed, with 1 to 7 demands of 10."""
     network, counts, optimum = bell_canada(), range(1, 8), None
-    row("method", *counts, "above exact %", "at worst %", "demand met %", "CPU s", "at most")
+    row("method", *counts, "above exact %", "demand met %", "CPU s", "at most")
     for name, params in PLANNERS.items():
         table = [[measure(network, params | {"demands": n}, s) for s in seeds] for n in counts]
         runs = [run for each in table for run in each]
-        optimum = optimum or [run["cost"] for run in runs]
-        excess = [100 * (run["cost"] / least - 1) for run, least in zip(runs, optimum, strict=True)]
+        optimum = optimum or mean(runs, "cost")
         row(
             name,
             *(f"{mean(each, 'cost'):.1f}" for each in table),
-            f"{fmean(excess):.1f} | {max(excess):.0f} | {100 * mean(runs, 'demand_met'):.1f}",
+            f"{100 * (mean(runs, 'cost') / optimum - 1):.0f}",
+            f"{100 * mean(runs, 'demand_met'):.1f}",
             f"{median(run['cpu'] for run in runs):.2f} | {max(run['cpu'] for run in runs):.1f}",
         )
 
@@ -94,10 +93,8 @@ def compare(network, setting, methods, seeds):
 
 
 def progressive(seeds):
-    late = {"progressive-isp, paper's order": {"method": "progressive-isp", "prune_early": False}}
-    methods = PROGRESSIVE | late | {"best": PLANNERS["best"]}
     setting = {"demands": 5, "damage": QUAKES}
-    compare(bell_canada(), setting, methods, seeds)
+    compare(bell_canada(), setting, PROGRESSIVE, seeds)
     tie_break = "gridmote.solvers.recovery_progressive._on_cheapest_path"
     with mock.patch(tie_break, lambda supply, demands, belief, links: min(links)):
         blind = {"shadow-price, ties by number": PROGRESSIVE["shadow-price"]}
@@ -105,8 +102,7 @@ def progressive(seeds):
 
 
 def europe(seeds):
-    informed = {name: PLANNERS[name] for name in ("best", "isp", "isp, paper's order")}
-    compare(EUROPE, SCENARIO_A, PROGRESSIVE | informed, seeds)
+    compare(EUROPE, SCENARIO_A, PROGRESSIVE | {"isp": PLANNERS["isp"]}, seeds)
 
 
 def speed(seeds):
