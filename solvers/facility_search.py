@@ -1,0 +1,110 @@
+"""The method `best`: plans from relaxations, improved a district at a time, and then a proof."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridmote.solvers.facility import TOLERANCE, Clock, Problem, opened
+from gridmote.solvers.facility_assignment import complete
+from gridmote.solvers.facility_bounds import rounded_up, with_nearest
+from gridmote.solvers.facility_model import branch_and_cut
+from gridmote.solvers.grid import Flags, Floats
+
+_DISTRICT = 5  # open sites, and as many closed ones
+_MOST_LINKS = 40_000  # beyond this, HiGHS gets nowhere in minutes
+_FEW_LINKS = 5_000
+
+
+class Best:
+    """Holds the cheapest plan and the highest bound so far."""
+
+    def __init__(self, problem: Problem, plan: Floats, bound: float, gap: float) -> None:
+        self.problem, self.plan, self.bound, self.gap = problem, plan, bound, gap
+
+    @property
+    def proven(self) -> bool:
+        cost = self.problem.cost(self.plan)
+        return cost - self.bound <= max(self.gap, TOLERANCE) * cost
+
+    def run(self, starts: list[Flags], seed: int, clock: Clock) -> None:
+        problem, random = self.problem, np.random.default_rng(seed)
+        for number, sites in enumerate(starts):
+            if clock.left or not number:
+                self._try(sites)
+        links = int(problem.reach.sum())
+        if links > _FEW_LINKS:
+            self._choose_sites(random, clock.share(0.7))
+            self._by_districts(random, clock.share(0.5 if links <= _MOST_LINKS else 1))
+        if links <= _MOST_LINKS and not self.proven:
+            self.plan, bound = branch_and_cut(problem, self.plan, clock, gap=self.gap)
+            self._raise(bound)
+
+    def _try(self, sites: Flags | None) -> None:
+        if sites is not None and not self.proven:
+            self.plan = self.problem.cheapest(self.plan, complete(self.problem, sites, self.plan))
+
+    def _raise(self, bound: float) -> None:
+        self.bound = max(self.bound, rounded_up(self.problem, bound))
+
+    def _choose_sites(self, random: np.random.Generator, clock: Clock) -> None:
+        """With split homes the programs are far easier, and choose nearly the same sites."""
+        problem, before = self.problem, opened(self.plan)
+        count = math.ceil(4 * len(before) / before.sum())  # so a home sees about four open sites
+        in_reach = problem.reach.sum(axis=0)
+        if problem.free_links and not problem.reach.all():
+            count = len(before)  # a free way out would leave nothing of the problem
+        tractable = np.minimum(in_reach, count).sum() <= _MOST_LINKS
+        if tractable and not self.proven:
+            bound, sites = with_nearest(problem, count, clock.share(0.7), self.plan, self.gap / 2)
+            self._raise(bound)
+            self._try(sites)
+        if not (problem.split or self.proven):
+            easier = Best(replace(problem, split=True), self.plan, self.bound, self.gap / 2)
+            easier._by_districts(random, clock)
+            if (opened(easier.plan) != opened(self.plan)).any():
+                self._try(opened(easier.plan))
+
+    def _by_districts(self, random: np.random.Generator, clock: Clock) -> None:
+        """Plan the homes of a few neighbouring sites anew. Districts grow when none improves."""
+        size = _DISTRICT
+        while True:
+            before = self.problem.cost(self.plan)
+            for site in random.permutation(np.flatnonzero(opened(self.plan))):
+                if self.proven or not clock.left:
+                    return
+                if self.plan[site].any():
+                    self._replan(self._district(site, size), clock)
+            if self.problem.cost(self.plan) > before * (1 - 1e-5):
+                if size >= opened(self.plan).sum():
+                    return
+                size += 3
+
+    def _district(self, site: int, size: int) -> Flags:
+        is_open = opened(self.plan)
+        order = np.argsort(self.problem.distance[:, self.plan[site] > 0].mean(axis=1))
+        district = np.zeros_like(is_open)
+        district[order[is_open[order]][:size]] = district[order[~is_open[order]][:size]] = True
+        return district
+
+    def _replan(self, district: Flags, clock: Clock) -> None:
+        """What a split home gets from outside the district stays as it is."""
+        inside = self.plan[district].sum(axis=0)
+        homes = inside > 0
+        if not homes.any():
+            return
+        part, weight = self.problem.part(district, homes), inside[homes]
+        part = replace(part, demand=part.demand * weight, link=part.link * weight)
+        block = np.ix_(district, homes)
+        brief = Clock(min(clock.left, 2.0))
+        plan, _ = branch_and_cut(part, self.plan[block] / weight, brief, gap=1e-4, nodes=30)
+        self.plan = self.plan.copy()
+        self.plan[block] = plan * weight
+
+
+def favourites(problem: Problem, favour: Floats) -> list[Flags]:
+    """The sites that a relaxation opens most: just enough for the demand, and a few more."""
+    order = np.argsort(-favour, kind="stable")
+    enough = int(np.searchsorted(np.cumsum(problem.capacity[order]), problem.demand.sum())) + 1
+    counts = {enough, enough + 1, max(enough, round(favour.sum()))}
+    return [np.argsort(order) < count for count in sorted(counts, reverse=True)]
