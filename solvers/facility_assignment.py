@@ -6,12 +6,12 @@ import numpy as np
 
 from gridmote.solvers.facility import Clock, Problem, serves_all
 from gridmote.solvers.facility_flow import greedy
-from gridmote.solvers.facility_model import Model, priced_out
+from gridmote.solvers.facility_model import Answer, Model, priced_out
 from gridmote.solvers.grid import Flags, Floats, Ints
 
 _FIRST_LINKS = 5  # of each home, before any is priced
 _REPAIRS = 150  # for each site
-_MOST_SWAPS = 200_000  # weighed in one step
+_PARTNERS, _MOST_SWAPS = 200, 200_000  # weighed in one step
 
 
 def by_regret(problem: Problem, sites: Flags) -> Floats:
@@ -60,14 +60,14 @@ def ahead_in_group(amounts: Floats, groups: Ints) -> Floats:
     return ahead
 
 
-def transport(problem: Problem) -> Floats | None:
+def transport(problem: Problem) -> Answer | None:
     """The best split assignment to all of the problem's sites, if they suffice."""
     problem = replace(problem, link=problem.effort, split=True)
     quick = by_regret(problem, np.ones(len(problem.opening), bool))
     links = problem.cheapest_links(_FIRST_LINKS) | (quick > 0)
     for first in (links, problem.reach):  # the few may hold no solution where all links do
         if answer := priced_out(Model(problem, first, all_open=True))[0]:
-            return answer.shares if serves_all(answer.shares) else None
+            return answer if serves_all(answer.shares) else None
     return None
 
 
@@ -107,7 +107,8 @@ class _Packing:
         if not len(ours):
             return False
         coming = self.effort[site, others] - self.effort[self.site[others], others]
-        likely = np.argsort(coming)[: min(np.isfinite(coming).sum(), _MOST_SWAPS // len(ours))]
+        most = min(np.isfinite(coming).sum(), _PARTNERS, _MOST_SWAPS // len(ours))
+        likely = np.argsort(coming)[:most]
         others, nobody = others[likely], np.zeros(len(self.excess))
         # A move is a swap with nobody, so the columns are the other homes and then the sites.
         target = np.r_[self.site[others], np.arange(len(nobody))]
@@ -134,9 +135,10 @@ class _Packing:
 def _assign(problem: Problem, sites: Flags) -> tuple[Floats | None, Flags]:
     """A plan on just these sites; or none, and the homes at the sites that stayed overloaded."""
     part = problem.part(sites, slice(None))
-    shares, crowded = transport(part), np.ones(len(problem.demand), bool)
-    if shares is None:
+    answer, crowded = transport(part), np.ones(len(problem.demand), bool)
+    if answer is None:
         return None, crowded
+    shares = answer.shares
     if not problem.split:
         packing = _Packing(part, shares)
         if not packing.repair():
@@ -187,5 +189,5 @@ def admit(problem: Problem, clock: Clock) -> Floats:
     quick[:, quick.sum(axis=0) < 1 - 1e-9] = 0
     free = replace(problem, link=np.where(problem.reach, 0.0, np.inf))
     model = Model(free, free.reach, np.ones(len(free.demand)), all_open=True, all_or_nothing=True)
-    answer = model.integer(clock, quick, nodes=200)
+    answer = model.integer(clock, quick)
     return answer.shares if answer and problem.fits(answer.shares) else quick

@@ -8,10 +8,22 @@ import numpy as np
 from gridmote.solvers.facility import Clock, Problem
 from gridmote.solvers.facility_assignment import ahead_in_group
 from gridmote.solvers.facility_model import Model
-from gridmote.solvers.grid import Flags, Floats
+from gridmote.solvers.grid import Flags, Floats, Ints
 
 _STEPS, _PATIENCE = 600, 12
 _MEMORY = 0.9  # of the running averages
+
+
+def knapsacks(problem: Problem, prices: Floats) -> tuple[Floats, Ints, Ints, Floats]:
+    """Each site's net cost if it takes the homes that pay it best, and who takes what share."""
+    demand, capacity = problem.demand, problem.capacity
+    site, home = np.nonzero(problem.link < prices)
+    profit, weight = prices[home] - problem.link[site, home], demand[home].clip(1e-30)
+    order = np.lexsort((-profit / weight, site))
+    site, home, profit, weight = site[order], home[order], profit[order], weight[order]
+    share = ((capacity[site] - ahead_in_group(weight, site)) / weight).clip(0, 1)
+    net = problem.opening - np.bincount(site, share * profit, len(capacity))
+    return net, site, home, share
 
 
 def _at_prices(problem: Problem, prices: Floats) -> tuple[float, Floats, Floats]:
@@ -20,13 +32,7 @@ def _at_prices(problem: Problem, prices: Floats) -> tuple[float, Floats, Floats]
     Also how far each site is then open, and each home served. Any prices give a lower bound.
     """
     demand, capacity = problem.demand, problem.capacity
-    site, home = np.nonzero(problem.link < prices)
-    profit, weight = prices[home] - problem.link[site, home], demand[home].clip(1e-30)
-    order = np.lexsort((-profit / weight, site))
-    site, home, profit, weight = site[order], home[order], profit[order], weight[order]
-    share = ((capacity[site] - ahead_in_group(weight, site)) / weight).clip(0, 1)
-    net = problem.opening - np.bincount(site, share * profit, len(capacity))
-
+    net, site, home, share = knapsacks(problem, prices)
     # Sites that profit open, and then the cheapest for their size until they hold the demand.
     order = np.argsort(net / capacity)
     missing = demand.sum() - (np.cumsum(capacity[order]) - capacity[order])

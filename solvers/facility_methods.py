@@ -10,7 +10,6 @@ from gridmote.solvers.facility_assignment import admit, complete
 from gridmote.solvers.facility_baselines import Search, genetic, tabu
 from gridmote.solvers.facility_bounds import lagrangian, rounded_up, with_nearest
 from gridmote.solvers.facility_flow import greedy
-from gridmote.solvers.facility_model import branch_and_cut
 from gridmote.solvers.facility_rounding import relax, round_clusters
 from gridmote.solvers.facility_search import Best, favourites
 from gridmote.solvers.grid import Flags, Floats
@@ -56,7 +55,11 @@ def _solve(
     problem: Problem, first: Floats, method: Method, clock: Clock, gap: float, seed: int
 ) -> Solution:
     by_size, largest = with_nearest(problem, 0, clock.share(0.1), first)
-    by_prices, favour = lagrangian(problem, problem.cost(first), clock.share(0.3))
+    if problem.free_links and problem.reach.all():  # prices cannot improve on the knapsack
+        by_prices, favour = 0.0, problem.capacity / (problem.opening + 1e-30)
+        favour /= favour.sum()
+    else:
+        by_prices, favour = lagrangian(problem, problem.cost(first), clock.share(0.3))
     bound = rounded_up(problem, max(by_size, by_prices))
     if method in ("best", "exact"):
         starts = favourites(problem, favour)
@@ -64,9 +67,8 @@ def _solve(
             starts = [greedy(problem), *([] if largest is None else [largest]), *starts]
         best = Best(problem, first, bound, gap)
         best.run(starts, seed, clock if method == "best" else Clock(0))
-        if method == "exact" and not best.proven:
-            plan, proof = branch_and_cut(problem, best.plan, clock, gap=gap)
-            best = Best(problem, plan, max(bound, rounded_up(problem, proof)), gap)
+        if method == "exact":
+            best.prove(clock)
         return Solution(best.plan, best.bound, best.proven)
     choices, finished = _choose(problem, first, method, clock, seed)
     plans = [complete(problem, sites, first) for sites in choices]

@@ -13,6 +13,16 @@ from gridmote.solvers.facility import TOLERANCE, Clock, Problem, opened, serves_
 from gridmote.solvers.grid import Flags, Floats
 
 _NOISE = 1e-9  # a share below this is the solver's rounding
+# For a short search from a good plan. HiGHS's own heuristics and probing would take most of it.
+_BRIEF = {
+    "mip_max_nodes": 40,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True)
@@ -41,11 +51,11 @@ class Model:
         return self._solve(False, {"time_limit": clock.left if clock else math.inf}, None)
 
     def integer(
-        self, clock: Clock, start: Floats | None = None, *, gap: float = 0.0, nodes: int = 2**31 - 1
+        self, clock: Clock, start: Floats | None = None, *, gap: float = 0.0, brief: bool = False
     ) -> Answer | None:
         """The best solution found within the limits, if any."""
-        options = {"time_limit": clock.left, "mip_rel_gap": gap, "mip_max_nodes": nodes}
-        return self._solve(True, options | {"mip_abs_gap": 0.0}, start) if clock.left else None
+        options = {"time_limit": clock.left, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
+        return self._solve(True, options | (_BRIEF if brief else {}), start) if clock.left else None
 
     def _rows(self, integer: bool) -> tuple[Any, Floats, Floats]:
         """Over the columns: sites, then links, then each home's share outside."""
@@ -140,10 +150,10 @@ def _run(program: Any, options: dict[str, Any], start: Floats | None) -> Any:
 
 
 def branch_and_cut(
-    problem: Problem, start: Floats, clock: Clock, *, gap: float = 0.0, nodes: int = 2**31 - 1
+    model: Model, start: Floats, clock: Clock, *, gap: float = 0.0, brief: bool = False
 ) -> tuple[Floats, float]:
-    """The whole integer program: a plan no worse than `start`, and a lower bound."""
-    answer = Model(problem, problem.reach).integer(clock, start, gap=gap, nodes=nodes)
+    """A plan no worse than `start`, and a lower bound on those that use the model's links."""
+    problem, answer = model.problem, model.integer(clock, start, gap=gap, brief=brief)
     if answer is None or not (serves_all(answer.shares) and problem.fits(answer.shares)):
         return start, 0.0
     return problem.cheapest(start, answer.shares), answer.bound

@@ -1,4 +1,4 @@
-"""The method `best`: plans from relaxations, improved a district at a time, and then a proof."""
+"""The method `best`: plans from relaxations, improved by local searches, and then a proof."""
 
 import math
 from dataclasses import replace
@@ -8,12 +8,15 @@ import numpy as np
 from gridmote.solvers.facility import TOLERANCE, Clock, Problem, opened
 from gridmote.solvers.facility_assignment import complete
 from gridmote.solvers.facility_bounds import rounded_up, with_nearest
-from gridmote.solvers.facility_model import branch_and_cut
+from gridmote.solvers.facility_exchange import exchange
+from gridmote.solvers.facility_model import Model, branch_and_cut
 from gridmote.solvers.grid import Flags, Floats
 
 _DISTRICT = 5  # open sites, and as many closed ones
+_DISTRICT_LINKS = 5  # of each home
 _MOST_LINKS = 40_000  # beyond this, HiGHS gets nowhere in minutes
 _FEW_LINKS = 5_000
+_LEAST_S = 0.2
 
 
 class Best:
@@ -34,10 +37,19 @@ class Best:
                 self._try(sites)
         links = int(problem.reach.sum())
         if links > _FEW_LINKS:
-            self._choose_sites(random, clock.share(0.7))
-            self._by_districts(random, clock.share(0.5 if links <= _MOST_LINKS else 1))
-        if links <= _MOST_LINKS and not self.proven:
-            self.plan, bound = branch_and_cut(problem, self.plan, clock, gap=self.gap)
+            self._exchange(starts, clock.share(0.6))
+            self._by_districts(random, clock.share(0.6))
+            self._relax(clock.share(0.7))
+        if links <= _MOST_LINKS:
+            self.prove(clock)
+        else:
+            self._by_districts(random, clock)
+
+    def prove(self, clock: Clock) -> None:
+        """The whole integer program."""
+        if not self.proven:
+            model = Model(self.problem, self.problem.reach)
+            self.plan, bound = branch_and_cut(model, self.plan, clock, gap=self.gap)
             self._raise(bound)
 
     def _try(self, sites: Flags | None) -> None:
@@ -47,23 +59,28 @@ class Best:
     def _raise(self, bound: float) -> None:
         self.bound = max(self.bound, rounded_up(self.problem, bound))
 
-    def _choose_sites(self, random: np.random.Generator, clock: Clock) -> None:
-        """With split homes the programs are far easier, and choose nearly the same sites."""
+    def _relax(self, clock: Clock) -> None:
         problem, before = self.problem, opened(self.plan)
         count = math.ceil(4 * len(before) / before.sum())  # so a home sees about four open sites
         in_reach = problem.reach.sum(axis=0)
         if problem.free_links and not problem.reach.all():
             count = len(before)  # a free way out would leave nothing of the problem
         tractable = np.minimum(in_reach, count).sum() <= _MOST_LINKS
-        if tractable and not self.proven:
-            bound, sites = with_nearest(problem, count, clock.share(0.7), self.plan, self.gap / 2)
+        if tractable and clock.left > _LEAST_S and not self.proven:
+            bound, sites = with_nearest(problem, count, clock, self.plan, self.gap / 2)
             self._raise(bound)
             self._try(sites)
-        if not (problem.split or self.proven):
-            easier = Best(replace(problem, split=True), self.plan, self.bound, self.gap / 2)
-            easier._by_districts(random, clock)
-            if (opened(easier.plan) != opened(self.plan)).any():
-                self._try(opened(easier.plan))
+
+    def _exchange(self, starts: list[Flags], clock: Clock) -> None:
+        """From the sites of the best plan, and then from the other starts."""
+        ends = {opened(self.plan).tobytes()}
+        for start in {each.tobytes(): each for each in (opened(self.plan), *starts)}.values():
+            if self.proven or not clock.left or self.problem.free_links:
+                return
+            sites = exchange(self.problem, start, clock)
+            if sites.tobytes() not in ends:
+                ends.add(sites.tobytes())
+                self._try(sites)
 
     def _by_districts(self, random: np.random.Generator, clock: Clock) -> None:
         """Plan the homes of a few neighbouring sites anew. Districts grow when none improves."""
@@ -71,7 +88,7 @@ class Best:
         while True:
             before = self.problem.cost(self.plan)
             for site in random.permutation(np.flatnonzero(opened(self.plan))):
-                if self.proven or not clock.left:
+                if self.proven or clock.left < _LEAST_S:
                     return
                 if self.plan[site].any():
                     self._replan(self._district(site, size), clock)
@@ -96,8 +113,9 @@ class Best:
         part, weight = self.problem.part(district, homes), inside[homes]
         part = replace(part, demand=part.demand * weight, link=part.link * weight)
         block = np.ix_(district, homes)
-        brief = Clock(min(clock.left, 2.0))
-        plan, _ = branch_and_cut(part, self.plan[block] / weight, brief, gap=1e-4, nodes=30)
+        start = self.plan[block] / weight
+        model = Model(part, part.cheapest_links(_DISTRICT_LINKS) | (start > 0))
+        plan, _ = branch_and_cut(model, start, clock.share(0.25), gap=1e-3, brief=True)
         self.plan = self.plan.copy()
         self.plan[block] = plan * weight
 
