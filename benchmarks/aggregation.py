@@ -57,7 +57,7 @@ def methods(homes=500, seeds=2):
 def tuning(seeds=2):
     """On towns of 300 homes on fibre, which the comparison does not use."""
     settings = [(genetic, each) for each in ((20, 1.5), (40, 1.5), (80, 1.5), (40, 3))]
-    settings += [(tabu, each) for each in ((2, 40), (5, 40), (5, 16), (5, 100))]
+    settings += [(tabu, each) for each in ((2, 40), (5, 40), (5, 16), (5, 100), (2, 100), (5, 200))]
     for method, knobs in settings:
         costs = []
         for seed in range(int(seeds)):

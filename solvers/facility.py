@@ -56,6 +56,17 @@ class Problem:
         link = np.where(usable, self.link, np.inf)
         return replace(self, capacity=np.where(capacity > 0, capacity, 1.0), link=link)
 
+    def merged(self) -> tuple["Problem", Ints]:
+        """With homes that the same sites reach as one, and each home's place in that problem.
+
+        Nothing is lost by it if links are free and homes may be split.
+        """
+        patterns = np.ascontiguousarray(np.packbits(self.reach, axis=0).T)
+        keys = patterns.view(f"V{patterns.shape[1]}").ravel()
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        demand = np.bincount(group, self.demand).astype(float)
+        return replace(self.part(slice(None), first), demand=demand, split=True), group
+
     def cheapest_links(self, count: int) -> Flags:
         """Of each home, as far as it has that many."""
         links = np.zeros_like(self.reach)

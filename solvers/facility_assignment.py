@@ -170,7 +170,7 @@ def complete(problem: Problem, sites: Flags, known: Floats | None = None) -> Flo
 
 def _around(problem: Problem, sites: Flags, crowded: Flags, known: Floats) -> Floats | None:
     kept = np.asarray(known[:, crowded].any(axis=1))
-    rest = ~known[kept].any(axis=0) & problem.reach[~kept].any(axis=0)
+    rest = np.asarray(~known[kept].any(axis=0))
     if problem.split or not rest.any():
         return known
     plan, block = known.copy(), np.ix_(~kept, rest)

@@ -48,7 +48,8 @@ class Search:
         else:
             shares = by_regret(problem, sites)
             used = shares > 0
-            links, left_out = problem.link[used] @ shares[used], len(problem.demand) - shares.sum()
+            links = float(problem.link[used] @ shares[used])
+            left_out = len(problem.demand) - float(shares.sum())
         fines = self.fine * (1 + left_out) if left_out > 1e-9 else 0.0
         return float(problem.opening[sites].sum() + links + fines)
 
@@ -84,7 +85,7 @@ def genetic(search: Search, population: int = 40, flips: float = 1.5) -> None:
             members[worst], costs[worst] = child, cost
 
 
-def tabu(search: Search, tenure: int = 5, sample: int = 40) -> None:
+def tabu(search: Search, tenure: int = 2, sample: int = 100) -> None:
     """Make the best of a sample of moves, even uphill, and leave its sites alone for a while.
 
     A move opens a site, closes one, or does both. One that sets a record is never barred.

@@ -1,19 +1,39 @@
-"""Local search over the open sites, with split homes, guided by the prices of capacity."""
+"""Local searches over the set of open sites."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from gridmote.solvers.facility import Clock, Problem
-from gridmote.solvers.facility_assignment import transport
+from gridmote.solvers.facility_assignment import by_regret, transport
 from gridmote.solvers.facility_bounds import knapsacks
 from gridmote.solvers.grid import Flags, Floats
 
+_ROUNDS = 8
 _TRIES = 40  # in a row without a gain
 
 
+def recentre(problem: Problem, sites: Flags, clock: Clock) -> Flags:
+    """As in k-medoids, move each site to the candidate that serves its homes most cheaply."""
+    for _ in range(_ROUNDS):
+        if not clock.left:
+            break
+        shares, moved = by_regret(problem, sites), sites.copy()
+        for site in np.flatnonzero(shares.any(axis=1)):
+            homes = np.flatnonzero(shares[site])
+            costs = problem.opening + problem.link[:, homes] @ shares[site, homes]
+            too_small = problem.capacity < shares[site] @ problem.demand
+            best = np.argmin(np.where(moved | too_small, np.inf, costs))
+            if not (moved[best] or too_small[best]) and costs[best] < costs[site]:
+                moved[[site, best]] = False, True
+        if (moved == sites).all():
+            break
+        sites = moved
+    return sites
+
+
 def exchange(problem: Problem, sites: Flags, clock: Clock) -> Flags:
-    """Open a site, close one, or do both, for as long as that pays."""
+    """Open a site, close one, or do both, for as long as that pays with split homes."""
     cost, prices = _priced(problem, sites)
     seen = {sites.tobytes()}
     while clock.left and np.isfinite(cost):
@@ -51,7 +71,7 @@ def _changes(
     favourite = rows[offers.argmin(axis=0)]
     for closed in (None, *rows):
         kept = sites & (np.arange(len(sites)) != closed)
-        paid = np.where(favourite == closed, second, first)
+        paid = first if closed is None else np.where(favourite == closed, second, first)
         least = paid.sum() + (problem.opening - prices * problem.capacity)[kept].sum()
         missing = total - problem.capacity[kept].sum()
         if closed is not None and missing <= 0 and least < cost:

@@ -17,12 +17,8 @@ class Supply:
     def __init__(self, problem: Problem) -> None:
         self.unit = (float(problem.demand.sum()) or 1.0) / _UNITS
         self.capacity = np.ceil(problem.capacity / self.unit).clip(max=_UNITS).astype(np.int64)
-        # Homes that the same sites reach are one node, so a wired problem has a single one.
-        patterns = np.ascontiguousarray(np.packbits(problem.reach, axis=0).T)
-        keys = patterns.view(f"V{patterns.shape[1]}").ravel()
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        self.reach = problem.reach[:, first]
-        self.demand = np.bincount(group, problem.demand / self.unit).astype(np.int64)
+        merged, _ = problem.merged()
+        self.reach, self.demand = merged.reach, (merged.demand / self.unit).astype(np.int64)
         self.total = int(self.demand.sum())
 
     def __call__(self, sites: Flags) -> int:

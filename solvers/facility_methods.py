@@ -66,9 +66,11 @@ def _solve(
         if problem.free_links:
             starts = [greedy(problem), *([] if largest is None else [largest]), *starts]
         best = Best(problem, first, bound, gap)
-        best.run(starts, seed, clock if method == "best" else Clock(0))
+        best.begin(starts, clock.share(0.2))
         if method == "exact":
             best.prove(clock)
+        else:
+            best.improve(starts, seed, clock)
         return Solution(best.plan, best.bound, best.proven)
     choices, finished = _choose(problem, first, method, clock, seed)
     plans = [complete(problem, sites, first) for sites in choices]

@@ -8,7 +8,7 @@ import numpy as np
 from gridmote.solvers.facility import TOLERANCE, Clock, Problem, opened
 from gridmote.solvers.facility_assignment import complete
 from gridmote.solvers.facility_bounds import rounded_up, with_nearest
-from gridmote.solvers.facility_exchange import exchange
+from gridmote.solvers.facility_exchange import exchange, recentre
 from gridmote.solvers.facility_model import Model, branch_and_cut
 from gridmote.solvers.grid import Flags, Floats
 
@@ -30,13 +30,20 @@ class Best:
         cost = self.problem.cost(self.plan)
         return cost - self.bound <= max(self.gap, TOLERANCE) * cost
 
-    def run(self, starts: list[Flags], seed: int, clock: Clock) -> None:
-        problem, random = self.problem, np.random.default_rng(seed)
+    def begin(self, starts: list[Flags], clock: Clock) -> None:
+        """The first start is tried even if there is no time."""
         for number, sites in enumerate(starts):
-            if clock.left or not number:
-                self._try(sites)
+            if (clock.left or not number) and not self.proven:
+                free = self.problem.free_links
+                self._try(sites if free else recentre(self.problem, sites, clock))
+
+    def improve(self, starts: list[Flags], seed: int, clock: Clock) -> None:
+        problem, random = self.problem, np.random.default_rng(seed)
         links = int(problem.reach.sum())
-        if links > _FEW_LINKS:
+        if links > _FEW_LINKS and problem.free_links:
+            self._relax(clock.share(0.7))
+            self._by_districts(random, clock.share(0.6))
+        elif links > _FEW_LINKS:
             self._exchange(starts, clock.share(0.6))
             self._by_districts(random, clock.share(0.6))
             self._relax(clock.share(0.7))
@@ -60,14 +67,19 @@ class Best:
         self.bound = max(self.bound, rounded_up(self.problem, bound))
 
     def _relax(self, clock: Clock) -> None:
-        problem, before = self.problem, opened(self.plan)
-        count = math.ceil(4 * len(before) / before.sum())  # so a home sees about four open sites
-        in_reach = problem.reach.sum(axis=0)
-        if problem.free_links and not problem.reach.all():
-            count = len(before)  # a free way out would leave nothing of the problem
-        tractable = np.minimum(in_reach, count).sum() <= _MOST_LINKS
-        if tractable and clock.left > _LEAST_S and not self.proven:
-            bound, sites = with_nearest(problem, count, clock, self.plan, self.gap / 2)
+        """With split homes the integer program is far easier, and chooses nearly the same sites."""
+        if self.proven or clock.left < _LEAST_S:
+            return
+        problem, start, count = self.problem, self.plan, len(self.plan)
+        if problem.free_links:
+            problem, group = problem.merged()
+            start = np.zeros(problem.link.shape)
+            np.add.at(start.T, group, (self.plan * self.problem.demand.clip(1e-30)).T)
+            start /= start.sum(axis=0)
+        else:
+            count = math.ceil(4 * count / opened(start).sum())  # a home sees about four open sites
+        if np.minimum(problem.reach.sum(axis=0), count).sum() <= _MOST_LINKS:
+            bound, sites = with_nearest(problem, count, clock, start, self.gap / 2)
             self._raise(bound)
             self._try(sites)
 
@@ -75,7 +87,7 @@ class Best:
         """From the sites of the best plan, and then from the other starts."""
         ends = {opened(self.plan).tobytes()}
         for start in {each.tobytes(): each for each in (opened(self.plan), *starts)}.values():
-            if self.proven or not clock.left or self.problem.free_links:
+            if self.proven or not clock.left:
                 return
             sites = exchange(self.problem, start, clock)
             if sites.tobytes() not in ends:

@@ -7,8 +7,8 @@ import numpy as np
 
 from gridmote.errors import InputError, blame, quote, some
 from gridmote.readers.facility import Format, check_amount, check_size, read_instance
-from gridmote.readers.points import Points, in_metres, read_points
 from gridmote.readers.graphs import extra
+from gridmote.readers.points import Points, in_metres, read_points
 from gridmote.runtime.streams import derive
 from gridmote.solvers.facility import Problem
 from gridmote.solvers.grid import Floats
@@ -89,7 +89,7 @@ def _places(study: Study, key: str, most: int) -> Points:
         random = np.random.default_rng(derive(study.seed, "aggregation", key, what))
         return random.uniform(low, high, (given, *shape)).round(2)
 
-    numbers = {
+    numbers: dict[str, Any] = {
         name: draw(name, *span).tolist() if getattr(study.params, name) is None else [None] * given
         for name, span in _DRAWN[key].items()
     }

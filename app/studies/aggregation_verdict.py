@@ -54,7 +54,7 @@ def _exports(town: Town, params: Any, shares: Floats) -> dict[str, Any]:
     links = {
         (site, home): _link(town, params, shares, site, home)
         for home in range(len(town.homes))
-        for site in np.flatnonzero(shares[:, home]).tolist() or [None]
+        for site in _serving(shares, home)
     }
     exports: dict[str, Any] = {"sites.csv": sites, "assignment.csv": list(links.values())}
     if town.site_places is None or town.home_places is None:
@@ -68,6 +68,11 @@ def _exports(town: Town, params: Any, shares: Floats) -> dict[str, Any]:
     for row, place in zip(sites, site_at, strict=True):
         row.update(zip(axes, place, strict=True))
     return exports | {"network.geojson": as_geojson(features)}
+
+
+def _serving(shares: Floats, home: int) -> list[int | None]:
+    """An unserved home gets a row too, with no site."""
+    return [*np.flatnonzero(shares[:, home]).tolist()] or [None]
 
 
 def _site(town: Town, shares: Floats, site: int) -> Row:

@@ -109,7 +109,7 @@ def test_the_searches_for_large_problems_keep_plan_and_bound_true(seed, monkeypa
     monkeypatch.setattr(facility_search, "_FEW_LINKS", 0)
     monkeypatch.setattr(facility_search, "_MOST_LINKS", 0 if seed < 4 else 1000)
     monkeypatch.setattr(facility_search, "_DISTRICT", 2)
-    problem = drawn(seed, 8, 20, split=seed % 2 == 1)
+    problem = drawn(seed, 8, 20, split=seed % 2 == 1, free=seed % 4 > 1, reach=0.8, room=3)
     found, least = solve(problem), problem.cost(solve(problem, "exact").shares)
     assert_sound(problem, found.shares)
     assert found.lower_bound - 1e-6 <= least <= problem.cost(found.shares) + 1e-6 <= 1.03 * least
