@@ -40,12 +40,12 @@ def show(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def methods(homes=500, seeds=2):
+def methods(homes=300, seeds=2):
     show("medium", "method", "cost", "bound", "open", "unserved", "CPU s", "cut short")
     for medium in MEDIA:
         own = {"plc": ["rounding", "greedy"], "wireless": ["greedy"]}.get(medium, ["rounding"])
         for method in ("best", "exact", *own, "genetic", "tabu"):
-            limit = "15s" if method in ("best", "exact") else "5min"  # the others end by themselves
+            limit = "10s" if method in ("best", "exact") else "5min"  # the others end by themselves
             runs = [
                 plan(seed, homes=int(homes), medium=medium, method=method, time_limit=limit)
                 for seed in range(1, int(seeds) + 1)

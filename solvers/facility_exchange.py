@@ -71,7 +71,7 @@ def _changes(
     favourite = rows[offers.argmin(axis=0)]
     for closed in (None, *rows):
         kept = sites & (np.arange(len(sites)) != closed)
-        paid = first if closed is None else np.where(favourite == closed, second, first)
+        paid = np.where(kept[favourite], first, second)
         least = paid.sum() + (problem.opening - prices * problem.capacity)[kept].sum()
         missing = total - problem.capacity[kept].sum()
         if closed is not None and missing <= 0 and least < cost:

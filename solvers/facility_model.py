@@ -12,6 +12,7 @@ import numpy as np
 from gridmote.solvers.facility import TOLERANCE, Clock, Problem, opened, serves_all
 from gridmote.solvers.grid import Flags, Floats
 
+_NEW_LINKS = 10  # for each home, in a round of pricing
 _NOISE = 1e-9  # a share below this is the solver's rounding
 # For a short search from a good plan. HiGHS's own heuristics and probing would take most of it.
 _BRIEF = {
@@ -173,6 +174,6 @@ def priced_out(model: Model, clock: Clock | None = None) -> tuple[Answer | None,
         pays = saving > 1e-9 * np.abs(answer.home_prices).max()
         if not pays.any():
             return answer, True
-        for best in np.argsort(-saving, axis=0)[:3]:
+        for best in np.argsort(-saving, axis=0)[:_NEW_LINKS]:
             links[best, homes] |= pays[best, homes]
     return answer, False

@@ -1,18 +1,21 @@
 """The wired algorithm of Huang, Wang and Wang: linear relaxation, clustering and rounding."""
 
+import math
+
 import numpy as np
 
 from gridmote.solvers.facility import Clock, Problem
 from gridmote.solvers.facility_model import Answer, Model, priced_out
 from gridmote.solvers.grid import Flags, Floats, Ints
 
-_FIRST_LINKS = 8
+_FIRST_SITES = 4  # a home starts with enough links to see about this many open sites
 _WHOLE = 1 - 1e-7
 
 
 def relax(problem: Problem, start: Floats, clock: Clock) -> tuple[Answer | None, bool]:
     """The linear relaxation of (1), and whether it was solved to the end. `start` is any plan."""
-    links = problem.cheapest_links(_FIRST_LINKS) | (start > 0)
+    needed = max(problem.demand.sum() / problem.capacity.mean(), 1)
+    links = problem.cheapest_links(math.ceil(_FIRST_SITES * len(start) / needed)) | (start > 0)
     return priced_out(Model(problem, links), clock)
 
 
