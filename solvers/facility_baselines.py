@@ -51,7 +51,9 @@ class Search:
             links = float(problem.link[used] @ shares[used])
             left_out = len(problem.demand) - float(shares.sum())
         fines = self.fine * (1 + left_out) if left_out > 1e-9 else 0.0
-        return float(problem.opening[sites].sum() + links + fines)
+        # With free links many sets tie. Those with more capacity are nearer to shedding a site.
+        roomy = problem.free_links * problem.capacity[sites].sum() / problem.capacity.sum()
+        return float(problem.opening[sites].sum() + links + fines - 1e-6 * self.fine * roomy)
 
     def random_set(self) -> Flags:
         """Sites in a random order, until they hold the demand and reach every home."""
