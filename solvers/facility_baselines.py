@@ -25,6 +25,9 @@ class Search:
         self.asked = 0
         # Leaving a home out costs more than opening a site for it would.
         self.fine = 1.1 * float((problem.opening[:, None] + problem.link).min(axis=0).max())
+        # Where only capacity counts many sets tie, and a roomier one is nearer to shedding a site.
+        only_capacity = problem.free_links and bool(problem.reach.all())
+        self.per_capacity = only_capacity * 1e-6 * self.fine / problem.capacity.sum()
 
     @property
     def spent(self) -> bool:
@@ -51,9 +54,8 @@ class Search:
             links = float(problem.link[used] @ shares[used])
             left_out = len(problem.demand) - float(shares.sum())
         fines = self.fine * (1 + left_out) if left_out > 1e-9 else 0.0
-        # With free links many sets tie. Those with more capacity are nearer to shedding a site.
-        roomy = problem.free_links * problem.capacity[sites].sum() / problem.capacity.sum()
-        return float(problem.opening[sites].sum() + links + fines - 1e-6 * self.fine * roomy)
+        bonus = self.per_capacity * problem.capacity[sites].sum()
+        return float(problem.opening[sites].sum() + links + fines - bonus)
 
     def random_set(self) -> Flags:
         """Sites in a random order, until they hold the demand and reach every home."""
