@@ -71,7 +71,7 @@ def _changes(
     favourite = rows[offers.argmin(axis=0)]
     for closed in (None, *rows):
         kept = sites & (np.arange(len(sites)) != closed)
-        paid = np.where(kept[favourite], first, second)
+        paid = np.asarray(np.where(kept[favourite], first, second), dtype=float)
         least = paid.sum() + (problem.opening - prices * problem.capacity)[kept].sum()
         missing = total - problem.capacity[kept].sum()
         if closed is not None and missing <= 0 and least < cost:
