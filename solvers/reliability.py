@@ -35,8 +35,7 @@ class Model:
 
     def lowest(self, mesh: Mesh, routes: Routes) -> Floats:
         """For each meter, the lower of its critical and its non-critical reliability."""
-        both = self.of(READING, mesh, routes), self.of(POWER_QUALITY, mesh, routes)
-        return np.asarray(np.minimum(*both))
+        return self.of(READING, mesh, routes).clip(max=self.of(POWER_QUALITY, mesh, routes))
 
     def of(self, traffic: Traffic, mesh: Mesh, routes: Routes) -> Floats:
         routed = np.flatnonzero(routes.parent >= 0)
@@ -62,7 +61,7 @@ class Model:
         root = routes.root[routed]
         taken = np.bincount(root)[root] * each * self.load * self.frame.slot
         chance[routed[taken >= self._period(traffic) / self.frame.slots]] = 0.0
-        return np.clip(chance, 0.0, 1.0)
+        return np.asarray(chance.clip(0.0, 1.0))
 
     def _period(self, traffic: Traffic) -> int:
         return self.frame.reserved if traffic.critical else self.frame.contended

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
@@ -94,7 +95,12 @@ def judge_plan(
         }
         for m, meter in enumerate(meters)
     ]
-    overlay = Overlay(list(parent.items()), "planned routes")
+    overlay = Overlay(
+        list(parent.items()),
+        "planned routes",
+        marked=[ids[node] for node in design.collectors],
+        marked_label="collector",
+    )
     return Verdict(checks, metrics, charts, overlay, _exports(design, rows, metrics["collectors"]))
 
 
@@ -219,7 +225,7 @@ def judge_traffic(
     if outages:
         exports["reroutes.csv"] = rows = list(logbook.reroutes(outages))
         metrics |= _rerouting(rows, logbook)
-    overlay = Overlay(plan.overlay.links, "planned routes", shade_by="hops", accused_by="liar")
+    overlay = replace(plan.overlay, shade_by="hops", accused_by="liar")
     return Verdict(
         {**plan.checks, **checks},
         {**plan.metrics, **metrics},

@@ -18,8 +18,8 @@ def working_nodes() -> list[str]:
 
 
 def on_node(node: str) -> dict[str, Any]:
-    """Options for a task or an actor. If the node has gone meanwhile, another will do."""
-    return {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=True)}
+    """Options for a task or an actor. A soft wish is often ignored for those that need no CPU."""
+    return {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
 
 
 def cores() -> int:

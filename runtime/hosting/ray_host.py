@@ -100,13 +100,14 @@ class RayHost:
         self.hosting.gathered_at_s = to_seconds(until)
 
     def _call(self, *call: Any) -> Any:
-        for _ in range(_MOST_LOSSES):
+        for attempt in range(_MOST_LOSSES):
             try:
                 result = getattr(self._shards or self._bring_up(), call[0])(*call[1:])
             except _LOST as error:
                 self.stop()
                 self.hosting.recoveries += 1
                 lost = error
+                time.sleep(0.5 * attempt)  # for Ray to learn which nodes are left
             except ray.exceptions.RayError as error:
                 raise RunError(f"a Ray worker failed: {error}") from error
             else:

@@ -25,6 +25,10 @@ STUDIES = {
     "bell-canada": {},
     "reroute": {},
     "liar-trimmed": {},
+    "power-tree": {"params.max_rounds": 20},
+    "link-schedule": {"params.blocks": 5},
+    "regulation-dynamic": {"params.duration": "1min"},
+    "sinkhole": {"params.meters": 30, "output.trace": "full"},
     "botnet": {"params.homes": 40},
     "barrier-attack": SMALL_FIELD
     | {"attacks.0.x": 16, "attacks.0.count": 5, "output.trace": "full"},
@@ -82,7 +86,7 @@ def test_each_studys_report_plays_wide_and_narrow(browser, name):
             assert page.inner_text("h1") == f"{result.study} finished: every check holds"
             assert page.locator("#timeline div").count() == len(result.injections)
             assert page.locator("#lamport g").count() > 0
-            assert page.locator("figure").count() == 7
+            assert page.locator("figure").count() == 6 + len(result._panels().charts)
             at_end = picture(page)
             page.fill("#scrub", "200")
             assert page.evaluate("state.time") == pytest.approx(result.time_s / 50)
