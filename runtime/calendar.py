@@ -8,6 +8,7 @@ A delivery has the sender's index as its origin, the payload as its content, and
 sender claims as its detail. Any other event has no kind, and stands for `content(device, detail)`.
 """
 
+from collections.abc import Iterator
 from heapq import heappop, heappush
 from operator import itemgetter
 from typing import Any
@@ -15,40 +16,61 @@ from typing import Any
 from gridmote.runtime.ticks import NEVER
 
 Event = tuple[int, int, int, int, Any, Any, Any]
-Batch = dict[int, list[Event]]
 
 # Origins below every agent's index: at one instant, these come before deliveries, in this order.
 BATTERY, FAULT, START, TIMER = range(-4, 0)
 
-_agent, _time = itemgetter(0), itemgetter(1)
+_agent = itemgetter(0)
 
 
-class Calendar(dict[int, list[Event]]):
-    """File an event with `calendar[time // width].append(event)`."""
+class Bucket:
+    """It keeps the span of its times, since each pass over many events misses the cache."""
 
-    __slots__ = ("_windows", "width")
+    __slots__ = ("events", "first", "last")
+
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self.first, self.last = NEVER, 0
+
+
+Batch = dict[int, Bucket]
+
+
+class Calendar:
+    __slots__ = ("_windows", "buckets", "width")
 
     def __init__(self, width: int) -> None:
         self.width = width
+        self.buckets: Batch = {}
         self._windows: list[int] = []
 
-    def __missing__(self, window: int) -> list[Event]:
+    def open(self, window: int) -> Bucket:
         heappush(self._windows, window)
-        bucket = self[window] = []
+        bucket = self.buckets[window] = Bucket()
         return bucket
 
+    def file(self, event: Event) -> None:
+        time = event[1]
+        bucket = self.buckets.get(time // self.width) or self.open(time // self.width)
+        bucket.events.append(event)
+        if time < bucket.first:
+            bucket.first = time
+        if time > bucket.last:
+            bucket.last = time
+
     def next_time(self) -> int:
-        return min(map(_time, self[self._windows[0]])) if self._windows else NEVER
+        return self.buckets[self._windows[0]].first if self._windows else NEVER
 
     def take(self, until: int) -> list[Event]:
         """The events of the first window that come before `until`, in order."""
-        if not self._windows or self._windows[0] * self.width >= until:
+        if self.next_time() >= until:
             return []
-        window = heappop(self._windows)
-        events = self.pop(window)
-        cut_short = until < (window + 1) * self.width
-        if cut_short and (later := [event for event in events if event[1] >= until]):
-            self[window] += later
+        bucket = self.buckets.pop(heappop(self._windows))
+        events = bucket.events
+        if bucket.last >= until:
+            for event in events:
+                if event[1] >= until:
+                    self.file(event)
             events = [event for event in events if event[1] < until]
         if len(events) > 1:
             # Small integers sort far faster than tuples, and leave the second sort little to do.
@@ -57,11 +79,15 @@ class Calendar(dict[int, list[Event]]):
         return events
 
     def take_all(self) -> Batch:
-        batch = dict(self)
-        self.clear()
-        self._windows = []
+        batch, self.buckets, self._windows = self.buckets, {}, []
         return batch
 
     def add(self, batch: Batch) -> None:
-        for window, events in batch.items():
-            self[window] += events
+        for window, theirs in batch.items():
+            ours = self.buckets.get(window) or self.open(window)
+            ours.events += theirs.events
+            ours.first, ours.last = min(ours.first, theirs.first), max(ours.last, theirs.last)
+
+    def events(self) -> Iterator[Event]:
+        for bucket in self.buckets.values():
+            yield from bucket.events

@@ -135,7 +135,7 @@ class Device(Node):
     # The radio.
 
     def send(self, to: str, message: Message) -> None:
-        """For the usual case this is `_transmit` with one link, written out since it is so hot."""
+        """For the usual case this is `_transmit` and `Calendar.file`, written out for speed."""
         link, shard = self.links.get(to), self.shard
         if link is None:
             self._address(self.id, to, (to,), message)
@@ -143,14 +143,15 @@ class Device(Node):
         if self.frail or link.faults:
             self._transmit(self.id, to, (link,), link.price, message)
             return
-        if message is shard.last_message and shard.encoding:
+        if message is shard.last_message:
             kind, payload, size = shard.encoding
         else:
             kind, payload = KINDS.get(type(message)) or kind_of(message), encode(message)
             size = len(payload) + shard.header
             if kind.immutable:
                 shard.last_message, shard.encoding = message, (kind, payload, size)
-        tally, (for_message, for_byte) = self.tallies[kind.name], link.price
+        tally = self.tallies.get(kind.name) or self.tallies[kind.name]
+        for_message, for_byte = link.price
         cost = for_message + for_byte * size
         self.spent += cost
         shard.bytes += size
@@ -159,21 +160,26 @@ class Device(Node):
         tally.bytes += size
         tally.copies += 1
         serial = self.serial = self.serial + 1
-        left: int | None = shard.now
+        now = shard.now
         if shard.trace_messages:
             shard.records.append(
-                (left, self.index, trace.SEND, to, serial, kind.code, payload, self.id)
+                (now, self.index, trace.SEND, to, serial, kind.code, payload, self.id)
             )
-        if link.channel is not None:
-            left = link.channel.carry(shard.now, size)
-        if left is None:
+        if link.channel is None:
+            arrival, window = now + shard.latency, shard.next_window
+        elif (left := link.channel.carry(now, size)) is None:
             self.drop(self.index, serial, kind, to, "link")
             return
-        arrival = left + shard.latency
-        link.calendar[arrival // shard.latency].append(
-            (link.target, arrival, self.index, serial, kind, payload, self.id)
-        )
+        else:
+            arrival = left + shard.latency
+            window = arrival // shard.latency
+        bucket = link.calendar.buckets.get(window) or link.calendar.open(window)
+        bucket.events.append((link.target, arrival, self.index, serial, kind, payload, self.id))
         shard.filed += 1
+        if arrival < bucket.first:
+            bucket.first = arrival
+        if arrival > bucket.last:
+            bucket.last = arrival
         if arrival > shard.busy_until and not kind.background:
             shard.busy_until = arrival
 
@@ -245,7 +251,7 @@ class Device(Node):
             else:
                 arrivals = self._travel(link, kind, size)
             for arrival in arrivals:
-                link.calendar[arrival // shard.latency].append(
+                link.calendar.file(
                     (link.target, arrival, self.index, serial, kind, payload, sender)
                 )
                 shard.filed += 1
@@ -353,7 +359,7 @@ class Device(Node):
         if time < shard.until:
             heappush(shard.soon, event)
         else:
-            shard.calendar[time // shard.latency].append(event)
+            shard.calendar.file(event)
         return number
 
     # Accounts.

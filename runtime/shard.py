@@ -20,7 +20,7 @@ from gridmote.runtime.faults import LinkFault
 from gridmote.runtime.injection import Aimed
 from gridmote.runtime.ledger import Books, Drop, Reading
 from gridmote.runtime.medium import Airing, Medium
-from gridmote.runtime.messages import Kind, Message, encode
+from gridmote.runtime.messages import encode
 from gridmote.runtime.mishaps import describe
 from gridmote.runtime.mobile_device import MobileDevice
 from gridmote.runtime.space import Leg, Space
@@ -57,14 +57,23 @@ class Shard:
         *("encoding", "filed", "handled", "header", "idle_power", "last_message", "latency"),
         *("mains", "medium", "news", "notes", "now", "numbers", "on_agents", "receive_price"),
         *("records", "rules", "sensed", "soon", "space", "switched", "time_limit", "timers"),
-        *("trace_messages", "trace_notes", "until", "wiring", "bytes", "delivered", "disturbed"),
+        *(
+            "trace_messages",
+            "trace_notes",
+            "until",
+            "wiring",
+            "bytes",
+            "delivered",
+            "disturbed",
+            "next_window",
+        ),
     )
 
     def __init__(self, rules: Rules, homes: Sequence[int] = (), number: int = 0) -> None:
         """`homes` gives the shard of each agent, if there are several."""
         self.rules = rules
         self.now = self.until = self.busy_until = self.timers = self.filed = self.handled = 0
-        self.bytes = self.delivered = 0
+        self.bytes = self.delivered = self.next_window = 0
         self.disturbed: dict[int, Device] = {}  # those whose supply of energy has been upset
         self.soon: list[Event] = []  # a heap of what the agent in hand has filed for this window
         self.notes: dict[tuple[int, str], Any] = {}
@@ -75,8 +84,8 @@ class Shard:
         self.drops: Counter[Drop] = Counter()
         self.records: list[trace.Record] = []
         self._blocks: list[bytes] = []
-        self.last_message: Message | None = None  # the same one often goes to many neighbours
-        self.encoding: tuple[Kind, bytes, int] | None = None
+        self.last_message: object = self  # the same one often goes to many neighbours
+        self.encoding: Any = None  # of that message: its kind, payload and size
 
         # Copies of the rules that are read for every message or agent.
         self.header = rules.links.header
@@ -113,7 +122,7 @@ class Shard:
             self._devices |= other._devices
             self._injections += other._injections  # whose hits their agents go on counting
             self._blocks += other.trace_blocks()
-            self.calendar.add(other.calendar)
+            self.calendar.add(other.calendar.take_all())
             self.drops += other.drops
             self.busy_until = max(self.busy_until, other.busy_until)
             self.disturbed |= other.disturbed
@@ -138,7 +147,7 @@ class Shard:
         """Handle every event before `until`, which is at most the end of the first one's window."""
         if self.space:
             self.space.past = self.until
-        self.until = until
+        self.until, self.next_window = until, (until - 1) // self.latency + 1
         self._handle(self.calendar.take(until))
         status = Status(
             self.calendar.next_time(),
@@ -168,6 +177,7 @@ class Shard:
         for_message, for_byte = self.receive_price
         traced, in_hand, counting = self.trace_messages, -1, None
         self.handled += len(events)
+        undelivered = 0
         for event in events:
             if soon and soon[0] < event:
                 self._catch_up(event)
@@ -180,18 +190,19 @@ class Shard:
                     self._pack_records()
             try:
                 if kind is None:
+                    undelivered += 1
                     content(device, detail)
                     continue
                 size = len(content)
                 cost = for_message + for_byte * size
                 if (device.frail or not device.up) and not device.admit(event, cost):
+                    undelivered += 1
                     continue
                 if kind is not counting:
                     counting, tally = kind, device.tallies[kind.name]
                 tally.receive += cost
                 tally.received += 1
                 device.spent += cost
-                self.delivered += 1
                 heard += _pack_delivery(now, origin, kind.mark, size)
                 heard += content
                 if detail != ids[origin]:
@@ -207,6 +218,7 @@ class Shard:
                     device.protocol.on_message(device, detail, decode(content))
             except (Exception, SystemExit) as error:
                 raise self._failure(event, error) from error
+        self.delivered += len(events) - undelivered
         if soon:
             self._catch_up(None)
 
@@ -269,9 +281,7 @@ class Shard:
                 stack = own_stack(error)
                 raise AgentError(device.id, to_seconds(now), "in its report", stack) from error
         # Counted from the calendar, not from the tallies, so that each checks the other.
-        in_flight = Counter(
-            event[4].name for bucket in self.calendar.values() for event in bucket if event[4]
-        )
+        in_flight = Counter(event[4].name for event in self.calendar.events() if event[4])
         hits: Counter[str] = Counter()
         for aimed in self._injections:
             hits[aimed.label] += aimed.hits

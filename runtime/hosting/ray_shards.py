@@ -50,7 +50,7 @@ class ShardActor:
         try:
             shard.file(batches, news)
             status = shard.advance(until)
-            posted = {peer: box.next_time() for peer, box in boxes if box}
+            posted = {peer: box.next_time() for peer, box in boxes if box.buckets}
             reply = Reply(status, posted, time.perf_counter() - start)
         except AgentError as error:
             reply = error
