@@ -38,7 +38,8 @@ def write_report(
             charts.export(
                 [("map", maps.draw_maps([(record.name, record, film)])), *figures], export
             )
-            maps.write_gif(record, film, export / "playback.gif")
+            if film.end:  # a plan has nothing to play
+                maps.write_gif(record, film, export / "playback.gif")
 
 
 def write_comparison(records: Sequence[Record], path: Path, export: Path | None = None) -> None:

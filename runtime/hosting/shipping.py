@@ -2,10 +2,11 @@
 
 import functools
 import io
+import marshal
 import pickle
 import sys
 from collections.abc import Sequence
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -61,6 +62,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, obj: Any) -> Any:
         if type(obj) is Kind:
             return kind_with, (obj.types,)
+        if type(obj) is CodeType:  # cloudpickle would drop the file's name, which errors tell
+            return marshal.loads, (marshal.dumps(obj),)
         if type(obj) is _CACHED and "<locals>" in obj.__qualname__:
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         # cloudpickle fills a class in after making it, and a Struct's fields are fixed by then.

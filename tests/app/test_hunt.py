@@ -47,6 +47,7 @@ def test_it_finds_nothing_against_the_hardened_version_and_says_what_it_tried(cl
     assert not Path("hunt/found.toml").exists()
 
 
+@pytest.mark.slow
 def test_on_ray_it_finds_the_same(cli):
     inline = hunt("lost-acceptance")
     status, out, _ = cli("hunt", "lost-acceptance", "--out", "on-ray")

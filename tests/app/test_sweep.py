@@ -65,6 +65,7 @@ def test_a_failed_run_is_a_row(cli):
     assert "3 of 4 runs failed" in out
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_rows(cli):
     flags = ["sweep", "bell-canada", "--vary", "links.loss=0,0.1,0.2", "--seeds", "4", "--out"]
     journal = Path("killed/runs.jsonl")

@@ -17,7 +17,7 @@ def marked(name):
     return pytest.param(name, marks=[pytest.mark.slow] * ("barrier" in name or name == "blackout"))
 
 
-@pytest.mark.parametrize("name", map(marked, bundled()))
+@pytest.mark.parametrize("name", list(map(marked, bundled())))
 def test_each_bundled_scenario_does_what_it_says(name):
     result = gridmote.run(name, placement="inline")
     assert result.status == "finished"

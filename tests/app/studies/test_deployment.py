@@ -292,6 +292,7 @@ POND = [[14, 6], [22, 6], [22, 14], [14, 14]]
 
 
 @pytest.mark.parametrize("algorithm", ["vor", *DEFENCES])
+@pytest.mark.slow
 def test_any_polygon_with_obstacles_from_geojson(algorithm):
     geometry = {"type": "Polygon", "coordinates": [[*ELL, ELL[0]], [*POND, POND[0]]]}
     site = {"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": geometry}]}

@@ -263,6 +263,7 @@ def test_one_history_inline_in_shards_and_in_a_replay():
     assert gridmote.replay("run", placement="inline").matches
 
 
+@pytest.mark.slow
 def test_a_hunt_aims_liars_and_disasters():
     entries = [{"kind": "lying-monitor"}, {"kind": "disaster"}]
     scenario = {

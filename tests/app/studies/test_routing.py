@@ -29,6 +29,7 @@ def test_every_topology_zoo_network():
         assert_dijkstra(result, graph, graph, [first], "dist")
 
 
+@pytest.mark.slow
 def test_every_topology_zoo_network_after_a_crash_that_splits_it():
     for source, graph in zoo():
         if nx.density(graph) == 1:  # no crash can split it, so one agent is enough

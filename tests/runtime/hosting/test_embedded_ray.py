@@ -66,6 +66,7 @@ def test_nothing_is_left_after_ctrl_c(moment, sign):
     assert json.loads(Path("run/result.json").read_text())["status"] == "interrupted"
 
 
+@pytest.mark.slow
 def test_a_script_with_its_own_protocol_runs_twice_and_keeps_its_environment():
     Path("script.py").write_text(
         """

@@ -24,6 +24,7 @@ def playback(folder):
     return re.search(r'<script id="data".*', Path(str(folder), "report.html").read_text())[0]
 
 
+@pytest.mark.slow
 def test_every_placement_under_its_own_hash_seed():
     results = []
     for hash_seed, (placement, shards) in enumerate([("inline", None), *ON_RAY]):
