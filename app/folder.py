@@ -4,7 +4,6 @@ import csv
 import fcntl
 import itertools
 import json
-import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -128,8 +127,8 @@ class RunFolder:
 
     def open_trace(self) -> BinaryIO:
         """What is in it stays, for a checkpoint to go on from."""
-        flags = os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW
-        return os.fdopen(os.open(self.path / TRACE, flags, 0o666), "r+b")
+        (self.path / TRACE).touch()
+        return (self.path / TRACE).open("r+b")
 
     def finish(self, result: Result) -> Record:
         record = record_of(result, self.path)

@@ -30,6 +30,8 @@ def resume(
     recorded = read_result(path)
     if "digest" in recorded:
         raise InputError(f"{path}: that run has ended; to check it, use: gridmote replay {path}")
+    if any(file.is_symlink() for file in path.iterdir()):
+        raise InputError(f"{path}: has a symbolic link in it, through which nothing is written")
     if placement is None:
         placement = "shards" if shards or address else recorded.get("placement", "shards")
         shards = shards or recorded.get("shards")

@@ -5,7 +5,7 @@ shards start from what was saved and are given those calls again. They do exactl
 did, so the coordinator notices nothing.
 
 A window costs a round trip however little is in it. Once the round trips have cost more than the
-shards have gained, by what it takes to move them, they are gathered into this process.
+shards have gained, by a margin that grows with their size, they are gathered into this process.
 """
 
 import time
@@ -45,7 +45,7 @@ class RayHost:
         self._shards: RayShards | None = None
         self._gathered: InlineHost | None = None
         self._wasted = 0.0
-        self._patience = PATIENCE_S + world.seconds_to_save if may_gather else float("inf")
+        self._patience = PATIENCE_S + world.seconds_to_save / 10 if may_gather else float("inf")
 
     def start(self) -> None:
         """The agents are made a few thousand at a time, and leave for their shards at once."""

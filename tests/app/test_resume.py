@@ -89,6 +89,12 @@ def test_a_checkpoint_that_is_in_doubt_is_not_loaded(doubt, cli):
     assert "that run has ended" in cli("resume", folder)[2]
 
 
+def test_nothing_is_written_through_a_link(cli):
+    interrupted(EVERYTHING, "run")
+    Path("run/result.json.part").symlink_to(Path("precious").resolve())
+    assert "symbolic link" in cli("resume", "run")[2] and not Path("precious").exists()
+
+
 def test_a_run_that_is_going_cannot_be_resumed():
     class Meddler(gridmote.Protocol):
         def report(self):
