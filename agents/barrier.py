@@ -12,13 +12,13 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from gridmote.protocols.vor import Vor
+from gridmote.protocols.deployment.vor import Vor
 from gridmote.runtime.attack import Attack, Captive
 from gridmote.runtime.layer import Layer
 from gridmote.runtime.settings import Number, Positive
-from gridmote.solvers.barriers import widest_spacing
+from gridmote.solvers.deployment.barriers import widest_spacing
+from gridmote.solvers.deployment.moves import Mover, toward
 from gridmote.solvers.geometry import Point
-from gridmote.solvers.moves import Mover, toward
 
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from gridmote.protocols.regulation_admission import first_serial
-from gridmote.protocols.regulation_market import (
+from gridmote.protocols.regulation.admission import first_serial
+from gridmote.protocols.regulation.market import (
     OPERATOR,
     Holder,
     Operator,
@@ -13,9 +13,9 @@ from gridmote.protocols.regulation_market import (
     Timing,
     turn_at,
 )
-from gridmote.protocols.regulation_policies import Dynamic, Feedback, Static
+from gridmote.protocols.regulation.policies import Dynamic, Feedback, Static
 from gridmote.runtime.protocol import Node
-from gridmote.solvers.regulation_prices import Building
+from gridmote.solvers.regulation.prices import Building
 
 Policy = Literal["static", "dynamic", "feedback"]
 

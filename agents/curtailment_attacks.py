@@ -5,7 +5,14 @@ from typing import Annotated, Any, ClassVar, Literal
 from msgspec.structs import replace
 from pydantic import Field
 
-from gridmote.protocols.curtailment import Allowance, Confirmation, Done, Price, Report, Request
+from gridmote.protocols.curtailment.messages import (
+    Allowance,
+    Confirmation,
+    Done,
+    Price,
+    Report,
+    Request,
+)
 from gridmote.runtime.attack import Attack, Captive
 from gridmote.runtime.messages import Message
 

@@ -7,11 +7,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gridmote.protocols.curtailment import Conduct, Done, Request
-from gridmote.protocols.polling import Poll
+from gridmote.protocols.curtailment.messages import Conduct, Done, Request
+from gridmote.protocols.curtailment.polling import Poll
 from gridmote.runtime.protocol import Node, Protocol
-from gridmote.solvers.grid import Floats, Grid, Topology
-from gridmote.solvers.relief import ROUNDING, Relief, Situation, least_shed, pseudoinverse
+from gridmote.solvers.arrays import Floats
+from gridmote.solvers.curtailment.grid import Grid, Topology
+from gridmote.solvers.curtailment.relief import (
+    ROUNDING,
+    Relief,
+    Situation,
+    least_shed,
+    pseudoinverse,
+)
 
 Method = Literal["least-shed", "pseudoinverse", "none"]
 Finding = Literal["safe", "curtailing", "impossible", "gave-up", "watching"]

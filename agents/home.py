@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from gridmote.protocols.curtailment import (
+from gridmote.protocols.curtailment.messages import (
     NO_SERIAL,
     Allowance,
     Confirmation,
@@ -16,9 +16,9 @@ from gridmote.protocols.curtailment import (
     Report,
 )
 from gridmote.runtime.protocol import Node, Protocol
-from gridmote.solvers.grid import Floats
-from gridmote.solvers.knapsack import best_set
-from gridmote.solvers.prediction import Predictor, importance, predict
+from gridmote.solvers.arrays import Floats
+from gridmote.solvers.curtailment.knapsack import best_set
+from gridmote.solvers.curtailment.prediction import Predictor, importance, predict
 
 _LEAST_WORTH = 1e-4  # so that of the appliances that are not expected on, the largest go first
 

@@ -4,14 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from gridmote.protocols.link_schedule import PolicyScheduler, Scheduler, TreeScheduler
-from gridmote.protocols.link_trials import SENT_ONCE, TRIALS, Enrolling, Fading, PairBalancing
+from gridmote.protocols.link_schedule.scheduler import PolicyScheduler, Scheduler, TreeScheduler
+from gridmote.protocols.link_schedule.trials import (
+    SENT_ONCE,
+    TRIALS,
+    Enrolling,
+    Fading,
+    PairBalancing,
+)
 from gridmote.protocols.power_meter import PowerMeter
 from gridmote.protocols.reliable import Reliable
 from gridmote.runtime.protocol import Protocol
-from gridmote.solvers.link_dp import optimum
-from gridmote.solvers.link_rollout import rollout
-from gridmote.solvers.link_trials import Problem
+from gridmote.solvers.link_schedule.dp import optimum
+from gridmote.solvers.link_schedule.rollout import rollout
+from gridmote.solvers.link_schedule.trials import Problem
 
 Method = Literal["mst", "dp", "rollout"]
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-from gridmote.protocols.curtailment import (
+from gridmote.protocols.curtailment.messages import (
     NO_SERIAL,
     Allowance,
     Conduct,
@@ -19,10 +19,10 @@ from gridmote.protocols.curtailment import (
     Request,
     Serial,
 )
-from gridmote.protocols.polling import Poll
-from gridmote.protocols.price_search import PriceSearch
+from gridmote.protocols.curtailment.polling import Poll
+from gridmote.protocols.curtailment.price_search import PriceSearch
 from gridmote.runtime.protocol import Node, Protocol
-from gridmote.solvers import allocation
+from gridmote.solvers.curtailment import allocation
 
 Allocation = Literal["regression", "exact", "even", "price"]
 Answers = Mapping[str, Any]

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Literal, cast
 
 from msgspec.structs import replace
 
-from gridmote.protocols.mesh_routing import MOST_HOPS, Advert, MeshRouting
-from gridmote.protocols.slotted_mac import Critical, SlottedMAC
+from gridmote.protocols.metering.mesh_routing import MOST_HOPS, Advert, MeshRouting
+from gridmote.protocols.metering.slotted_mac import Critical, SlottedMAC
 from gridmote.runtime.attack import Attack, Captive
 from gridmote.runtime.layer import Layer
 from gridmote.runtime.messages import Message, encode
 from gridmote.runtime.protocol import Node, Protocol
-from gridmote.solvers import traffic
-from gridmote.solvers.traffic import Superframe, Traffic
+from gridmote.solvers.metering import traffic
+from gridmote.solvers.metering.traffic import Superframe, Traffic
 
 LAST_GASP = Traffic("last-gasp", True, 50, float("inf"), 3.0)
 

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from gridmote.protocols.securevor import SecureVor
-from gridmote.protocols.ssd import Ssd
-from gridmote.protocols.vor import Tuning, Vor
+from gridmote.protocols.deployment.securevor import SecureVor
+from gridmote.protocols.deployment.ssd import Ssd
+from gridmote.protocols.deployment.vor import Tuning, Vor
 
 Algorithm = Literal["vor", "securevor", "ssd"]
 

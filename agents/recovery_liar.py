@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Literal
 
-from gridmote.protocols.recovery_probing import Probe, Report, Statement, wording
+from gridmote.protocols.recovery.probing import Probe, Report, Statement, wording
 from gridmote.runtime.attack import Attack, Captive
 from gridmote.runtime.messages import Message
 

@@ -7,8 +7,8 @@ router or link only makes messages vanish.
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from gridmote.protocols.recovery_crew import Finding, Visit
-from gridmote.protocols.recovery_probing import Prober
+from gridmote.protocols.recovery.crew import Finding, Visit
+from gridmote.protocols.recovery.probing import Prober
 from gridmote.runtime.faults import Shock
 from gridmote.runtime.layer import Layer
 from gridmote.runtime.messages import Message

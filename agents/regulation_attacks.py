@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar
 from msgspec.structs import replace
 from pydantic import Field
 
-from gridmote.protocols.regulation_admission import Reading
-from gridmote.protocols.regulation_market import ISO, Prices
+from gridmote.protocols.regulation.admission import Reading
+from gridmote.protocols.regulation.market import ISO, Prices
 from gridmote.runtime.attack import Attack, Captive
 from gridmote.runtime.messages import Message
 

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridmote.agents.channel import Channel
-from gridmote.protocols.agreement import Scaled, State, TwoPass
-from gridmote.protocols.load_balancing import (
+from gridmote.protocols.averaging.agreement import Scaled, State, TwoPass
+from gridmote.protocols.averaging.load_balancing import (
     Acceptance,
     HardenedLoadBalancing,
     LoadBalancing,
     Offer,
     Rejection,
 )
-from gridmote.protocols.push_sum import PushSum, Shares
-from gridmote.protocols.rounds import Averager, Value
-from gridmote.protocols.tree_first import TreeFirst
-from gridmote.protocols.trimmed import Trimmed
+from gridmote.protocols.averaging.push_sum import PushSum, Shares
+from gridmote.protocols.averaging.rounds import Averager, Value
+from gridmote.protocols.averaging.tree_first import TreeFirst
+from gridmote.protocols.averaging.trimmed import Trimmed
 from gridmote.runtime.protocol import Protocol
 
 Algorithm = Literal["load-balancing", "two-pass", "scaled", "push-sum", "trimmed"]

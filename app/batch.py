@@ -9,6 +9,7 @@ from gridmote.catalog import Catalog, Plugin, several
 from gridmote.errors import InputError, unknown
 from gridmote.experiment import Experiment, Setup, build
 from gridmote.reporting.record import flat
+from gridmote.result import as_json
 from gridmote.running import execute, read_scenario
 from gridmote.runtime.failure import RunError
 from gridmote.runtime.hosting.collector import rare_collections
@@ -27,6 +28,7 @@ class Job:
     overrides: Mapping[str, Any]
     plugins: tuple[Plugin, ...]
     classes: tuple[Plugin, ...]  # of the plug-ins, in which form they travel
+    also: tuple[str, ...] = ()  # dotted paths into the result, to have in the row
 
     def but(self, overrides: Mapping[str, Any]) -> "Job":
         """Later keys are applied later, so they win."""
@@ -56,7 +58,18 @@ def attempt(job: Job) -> Row:
             result = execute(job.check(), Placement("inline"))
     except (InputError, RunError) as error:
         return _failed(error)
-    return flat(result.to_dict()) | {"digest": result.digest}
+    data = result.to_dict()
+    row = flat(data) | {"digest": result.digest}
+    if any(path.startswith("charts.") for path in job.also):
+        data["charts"] = {chart.title: as_json(chart) for chart in result._panels().charts}
+    return row | {path: _at(data, path) for path in job.also if path not in row}
+
+
+def _at(data: Any, path: str) -> Any:
+    for step in path.split("."):
+        data = {str(n): item for n, item in enumerate(data)} if isinstance(data, list) else data
+        data = data.get(step) if isinstance(data, dict) else None
+    return data
 
 
 def _failed(error: Exception) -> Row:

@@ -37,8 +37,8 @@ class Catalog:
         self.studies: dict[str, type[Study]] = {}
         self.attacks: dict[str, type[Attack]] = {attack.kind: attack for attack in ATTACKS}
         self.files: dict[str, bytes] = {}  # of the plug-ins, by name
-        for module in pkgutil.iter_modules(studies.__path__):
-            self._add(importlib.import_module(f"{studies.__name__}.{module.name}"))
+        for module in pkgutil.walk_packages(studies.__path__, f"{studies.__name__}."):
+            self._add(importlib.import_module(module.name))
         for entry in importlib.metadata.entry_points(group=ENTRY_POINTS):
             try:
                 self._add(entry.load())

@@ -63,6 +63,14 @@ def claim(path: Path, name: str, content: Any) -> None:
         raise InputError(f"{path}: cannot be made: {error.strerror}") from None
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"could not write to {path}: {error.strerror or error}") from error
+
+
 def store_scenario(setup: Setup, path: Path) -> None:
     """The resolved scenario, with a copy of its inputs beside it."""
     folder = path.parent / INPUTS
@@ -101,7 +109,7 @@ class RunFolder:
     def create(cls, path: Path, experiment: Experiment, placement: Placement) -> "RunFolder":
         folder = cls(path, experiment, placement)
         claim(path, RESULT, folder._stub)
-        with folder.writing():
+        with writing(path):
             if experiment.plan is not None:
                 (path / PLAN).write_bytes(experiment.plan)
             store_scenario(experiment, path / SCENARIO)
@@ -118,13 +126,6 @@ class RunFolder:
                 pass  # some network file systems have no locks
             yield
 
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RunError(f"could not write to {self.path}: {error.strerror or error}") from error
-
     def open_trace(self) -> BinaryIO:
         """What is in it stays, for a checkpoint to go on from."""
         (self.path / TRACE).touch()
@@ -132,7 +133,7 @@ class RunFolder:
 
     def finish(self, result: Result) -> Record:
         record = record_of(result, self.path)
-        with self.writing():
+        with writing(self.path):
             for name, rows in record.tables.items():
                 write_csv(self.path / f"{name}.csv", rows)
             for name, content in result.exports.items():

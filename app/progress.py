@@ -42,10 +42,14 @@ def counting_bar(what: str, runs: int, shown: bool) -> Iterator[Callable[[], Non
     from rich import progress
     from rich.console import Console
 
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
-    console = Console(stderr=True)
     with progress.Progress(
-        what, *columns, console=console, transient=True, disable=not shown
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not shown,
     ) as bar:
         task = bar.add_task(what, total=runs)
         yield lambda: bar.advance(task)

@@ -14,7 +14,7 @@ from gridmote.runtime.trace import DamagedTrace
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def _refusing(path: Path) -> Iterator[None]:
     try:
         yield
     except DamagedTrace as error:
@@ -31,7 +31,7 @@ def write_report(
     export: Path | None = None,
 ) -> None:
     """The folder `export` also gets each figure as PNG and SVG, and the playback as a GIF."""
-    with writing(path):
+    with _refusing(path):
         film, figures = shoot(record, since, until), html.figures_of(record)
         path.write_text(html.report_page(record, film, figures), encoding="utf-8")
         if export:
@@ -43,7 +43,7 @@ def write_report(
 
 
 def write_comparison(records: Sequence[Record], path: Path, export: Path | None = None) -> None:
-    with writing(path):
+    with _refusing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         titled = [(_title(record), record, shoot(record, flights=False)) for record in records]
         figures = [("Maps", maps.draw_maps(titled))]
@@ -54,7 +54,7 @@ def write_comparison(records: Sequence[Record], path: Path, export: Path | None 
             "table.html",
             title=title,
             remarks=remarks,
-            rows=side_by_side({record.name: record.result for record in records}),
+            tables={"": side_by_side({record.name: record.result for record in records})},
             figures=figures,
         )
         path.write_text(content, encoding="utf-8")

@@ -14,7 +14,7 @@ from gridmote.catalog import Catalog, Plugin, several
 from gridmote.checkpoints import Checkpoints
 from gridmote.errors import InputError, quote, unknown
 from gridmote.experiment import Experiment, Setup, build, settle
-from gridmote.folder import BASELINE, COMPARISON, REPORT, RunFolder, read_record
+from gridmote.folder import BASELINE, COMPARISON, REPORT, RunFolder, read_record, writing
 from gridmote.judging import judge, watcher
 from gridmote.progress import progress_bar
 from gridmote.result import Result
@@ -90,7 +90,7 @@ def run_in(
     path = folder.path
     with folder.locked():
         try:
-            with folder.writing(), ExitStack() as stack:
+            with writing(path), ExitStack() as stack:
                 traced = experiment.world.rules.trace != "off"
                 trace = stack.enter_context(folder.open_trace()) if traced else None
                 checkpoints = Checkpoints(experiment, path, trace)

@@ -76,21 +76,24 @@ def table(summary: Rows, keys: Sequence[str], most_measures: int) -> list[list[s
     columns = ["passed", *own, *(cost for cost in _COSTS if cost in measures)]
     rows: dict[str, dict[str, str]] = {}
     for row in summary:
-        cells = rows.setdefault(_label(row, keys), {key: _name(row[key]) for key in keys})
-        if _is_share(row["measure"]):
-            cells[row["measure"]] = f"{round(row['mean'] * row['n'])} of {row['n']}"
-        else:
-            spread = "" if row["low"] is None else f" ± {_short(row['high'] - row['mean'], 2)}"
-            cells[row["measure"]] = _short(row["mean"], 4) + spread
+        cells = rows.setdefault(_label(row, keys), {key: name_of(row[key]) for key in keys})
+        cells[row["measure"]] = cell(row)
     header = [*keys, *columns]
     return [header, *([cells.get(column, "") for column in header] for cells in rows.values())]
+
+
+def cell(row: Mapping[str, Any]) -> str:
+    if _is_share(row["measure"]):
+        return f"{round(row['mean'] * row['n'])} of {row['n']}"
+    spread = "" if row["low"] is None else f" ± {_short(row['high'] - row['mean'], 2)}"
+    return _short(row["mean"], 4) + spread
 
 
 def _short(value: float, digits: int) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:,.{digits}g}"
 
 
-def _name(value: Any) -> str:
+def name_of(value: Any) -> str:
     return json.dumps(value) if isinstance(value, list | dict | bool) else brief(value)
 
 
@@ -100,13 +103,13 @@ def plots(summary: Rows, axes: Mapping[str, list[Any]]) -> list[Chart]:
     numeric = bool(along) and all(map(is_number, axes[along]))
     points: defaultdict[str, defaultdict[str, Rows]] = defaultdict(lambda: defaultdict(list))
     for row in sorted(summary, key=lambda row: row[along]) if numeric else summary:
-        name = ", ".join(f"{key.rpartition('.')[2]} = {_name(row[key])}" for key in others)
+        name = ", ".join(f"{key.rpartition('.')[2]} = {name_of(row[key])}" for key in others)
         points[row["measure"]][name].append(row)
     charts = []
     for measure, by_name in sorted(points.items(), key=lambda item: _is_share(item[0])):
         series = {
             name: Series(
-                [row[along] if numeric else _name(row.get(along)) for row in rows],
+                [row[along] if numeric else name_of(row.get(along)) for row in rows],
                 *([row[column] for row in rows] for column in ("mean", "low", "high")),
             )
             for name, rows in by_name.items()
@@ -131,7 +134,7 @@ def write_page(runs: Rows, summary: Rows, axes: Mapping[str, list[Any]], folder:
         "table.html",
         title=f"A sweep of {len(runs):,} runs",
         remarks=remarks,
-        rows=rows,
+        tables={"": rows},
         figures=figures,
     )
     (folder / "report.html").write_text(page, encoding="utf-8")

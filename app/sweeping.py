@@ -10,17 +10,17 @@ import itertools
 import json
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-from gridmote.batch import BatchPlacement, Job, Row, check_crew, hire, job_of
+from gridmote.batch import BatchPlacement, Crew, Job, Row, check_crew, hire, job_of
 from gridmote.catalog import Plugin
 from gridmote.errors import InputError
 from gridmote.experiment import rehearse
-from gridmote.folder import claim, write_csv
+from gridmote.folder import claim, write_csv, writing
 from gridmote.progress import counting_bar
 from gridmote.result import as_json
 from gridmote.runtime.failure import RunError
@@ -41,6 +41,14 @@ class Sweep:
     summary: list[Row]
     """One for each setting and measure, as in `summary.csv`."""
     folder: Path
+
+
+@dataclass(frozen=True)
+class Plan:
+    axes: dict[str, list[Any]]
+    settings: list[Row]
+    jobs: list[Job]  # one for each setting
+    seeds: int
 
 
 def sweep(
@@ -65,25 +73,33 @@ def sweep(
     check_crew(placement, jobs, address)
     base, path = job_of(scenario, network, overrides, plugins), Path(out)
     axes = {key: as_json(list(values)) for key, values in (vary or {}).items()}
-    settings = _settings(axes, seeds)
-    first_seed, mark = _fingerprint(base, settings)
-    keys = list(itertools.product(range(len(settings)), range(first_seed, first_seed + seeds)))
+    _check_size(axes, seeds)
+    settings = combinations(axes)
+    plan = Plan(axes, settings, [base.but(setting) for setting in settings], seeds)
+    done = carry_out(plan, path, lambda: hire(placement, jobs, address), progress)
+    with writing(path):
+        write_page(done.runs, done.summary, axes, path)
+    return done
+
+
+def carry_out(
+    plan: Plan, path: Path, hire: Callable[[], AbstractContextManager[Crew]], progress: bool
+) -> Sweep:
+    """Do the runs that the folder lacks, and write its tables."""
+    first_seed, mark = _fingerprint(plan.jobs)
+    seeds = range(first_seed, first_seed + plan.seeds)
+    keys = list(itertools.product(range(len(plan.jobs)), seeds))
 
     def rows() -> list[Row]:
-        return [
-            settings[n] | {"seed": seed} | done[n, seed] for n, seed in keys if (n, seed) in done
-        ]
+        return [plan.settings[key[0]] | {"seed": key[1]} | done[key] for key in keys if key in done]
 
-    with _journal(path, {"format": FORMAT, "vary": axes, "scenario": mark}) as (journal, done):
+    with _journal(path, {"format": FORMAT, "vary": plan.axes, "scenario": mark}) as (journal, done):
         # Seed by seed, so that a sweep cut short has something for every setting.
         todo = [key for key in keys if done.get(key, {"status": "failed"})["status"] == "failed"]
         todo.sort(key=lambda key: key[::-1])
         if todo:
-            batch = [base.but(settings[number] | {"seed": seed}) for number, seed in todo]
-            with (
-                counting_bar("sweep", len(todo), progress) as step,
-                hire(placement, jobs, address) as crew,
-            ):
+            batch = [plan.jobs[number].but({"seed": seed}) for number, seed in todo]
+            with counting_bar(path.name, len(todo), progress) as step, hire() as crew:
                 due = 0.0
                 for number, row in crew.each_as_done(batch):
                     done[todo[number]] = row
@@ -93,14 +109,17 @@ def sweep(
                         due = now + len(done) / 5000
                     step()
         runs = rows()
-        summary = summarise(runs, settings)
+        summary = summarise(runs, plan.settings)
         write_csv(path / "runs.csv", _as_cells(runs))
         write_csv(path / "summary.csv", _as_cells(summary))
-        write_page(runs, summary, axes, path)
     return Sweep(runs, summary, path)
 
 
-def _settings(axes: dict[str, list[Any]], seeds: int) -> list[Row]:
+def combinations(axes: dict[str, list[Any]]) -> list[Row]:
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _check_size(axes: dict[str, list[Any]], seeds: int) -> None:
     if not isinstance(seeds, int) or seeds < 1:
         raise InputError(f"--seeds must be 1 or more, not {seeds!r}")
     count = seeds
@@ -114,15 +133,14 @@ def _settings(axes: dict[str, list[Any]], seeds: int) -> list[Row]:
         count *= len(values)
     if count > MOST_RUNS:
         raise InputError(f"that is {count:,} runs, and the limit is {MOST_RUNS:,}")
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _fingerprint(base: Job, settings: list[Row]) -> tuple[int, str]:
+def _fingerprint(jobs: list[Job]) -> tuple[int, str]:
     """The first seed, and a hash of all that the runs depend on. Refuses if no setting is sound."""
     digest, seeds, errors = hashlib.blake2b(digest_size=16), [], []
-    for setting in settings:
+    for job in jobs:
         try:
-            setup = rehearse(base.but(setting).settle())
+            setup = rehearse(job.settle())
         except (InputError, RunError) as error:
             errors.append(error)
             digest.update(b"unsound")
@@ -143,19 +161,16 @@ def _journal(path: Path, plan: Row) -> Iterator[tuple[TextIO, dict[Key, Row]]]:
             f"{path}: holds a sweep of another scenario, other files or other values; "
             "choose another --out"
         )
-    try:
-        with (path / _JOURNAL).open("a+", encoding="utf-8", errors="replace") as journal:
-            try:
-                fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{path}: another sweep is running there") from None
-            journal.seek(0)
-            text = journal.read()
-            if text and not text.endswith("\n"):
-                journal.write("\n")  # it was killed in mid-line
-            yield journal, dict(_entries(text.splitlines()))
-    except OSError as error:
-        raise RunError(f"could not write to {path}: {error.strerror or error}") from error
+    with writing(path), (path / _JOURNAL).open("a+", encoding="utf-8", errors="replace") as journal:
+        try:
+            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{path}: another sweep is running there") from None
+        journal.seek(0)
+        text = journal.read()
+        if text and not text.endswith("\n"):
+            journal.write("\n")  # it was killed in mid-line
+        yield journal, dict(_entries(text.splitlines()))
 
 
 def _entries(lines: Sequence[str]) -> Iterator[tuple[Key, Row]]:

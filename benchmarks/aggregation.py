@@ -12,8 +12,8 @@ from statistics import fmean
 import numpy as np
 
 import gridmote
-from gridmote.solvers.facility import Clock, Problem
-from gridmote.solvers.facility_baselines import Search, genetic, tabu
+from gridmote.solvers.aggregation.baselines import Search, genetic, tabu
+from gridmote.solvers.aggregation.problem import Clock, Problem
 
 MEDIA = ("fiber", "plc", "wireless", "hybrid")
 OPTIMA = {

@@ -15,8 +15,8 @@ import numpy as np
 import gridmote
 from gridmote.readers.table import read_table
 from gridmote.readers.usage import USAGE, from_rows, hourly
-from gridmote.solvers.prediction import predict
-from gridmote.studies.curtailment_homes import generate
+from gridmote.solvers.curtailment.prediction import predict
+from gridmote.studies.curtailment.homes import generate
 
 PREDICTORS = ("wrap", "average", "moving-average")
 DEFENCES = ["deadlines", "safe-default", "fresh", "meters"]

@@ -9,7 +9,7 @@ import time
 from statistics import median
 
 import gridmote
-from gridmote.solvers.moves import next_place
+from gridmote.solvers.deployment.moves import next_place
 
 
 def case(algorithm, radio_range, attackers=0, barrier=None, loss=0.0, **params):

@@ -13,8 +13,8 @@ from statistics import fmean, median
 import networkx as nx
 
 import gridmote
-from gridmote.solvers.link_rollout import weigh
-from gridmote.solvers.link_trials import Link, Problem
+from gridmote.solvers.link_schedule.rollout import weigh
+from gridmote.solvers.link_schedule.trials import Link, Problem
 
 
 def li(sensors, seed, share=2.0, most=10):

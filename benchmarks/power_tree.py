@@ -15,7 +15,7 @@ from statistics import fmean, median
 import networkx as nx
 
 import gridmote
-from gridmote.solvers.power_tree import flow_tree, total_power
+from gridmote.solvers.power_tree.trees import flow_tree, total_power
 
 SHARES = {"sparse": 0.2, "dense": 0.4}  # Li's lambda: the power limit is 100 times this
 METHODS = ("exact", "sdp", "flow", "mst", "improved")

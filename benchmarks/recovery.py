@@ -95,7 +95,7 @@ def compare(network, setting, methods, seeds):
 def progressive(seeds):
     setting = {"demands": 5, "damage": QUAKES}
     compare(bell_canada(), setting, PROGRESSIVE, seeds)
-    tie_break = "gridmote.solvers.recovery_progressive._on_cheapest_path"
+    tie_break = "gridmote.solvers.recovery.progressive._on_cheapest_path"
     with mock.patch(tie_break, lambda supply, demands, belief, links: min(links)):
         blind = {"shadow-price, ties by number": PROGRESSIVE["shadow-price"]}
         compare(bell_canada(), setting, blind, seeds)

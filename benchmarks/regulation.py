@@ -12,9 +12,9 @@ from statistics import fmean
 
 import gridmote
 from gridmote.running import read_scenario
-from gridmote.solvers.regulation_blocking import best_static_prices, stationary
-from gridmote.solvers.regulation_prices import best_offer, solve_program
-from gridmote.solvers.regulation_score import hourly_scores
+from gridmote.solvers.regulation.blocking import best_static_prices, stationary
+from gridmote.solvers.regulation.prices import best_offer, solve_program
+from gridmote.solvers.regulation.score import hourly_scores
 
 TABLE_4_1 = [
     (376, 494, 400),

@@ -143,18 +143,20 @@ def replay(
 
 @app.command("list")
 def list_(plugins: Plugins = None) -> None:
-    """List the bundled scenarios, the studies, the faults and the attacks."""
+    """List the bundled scenarios, studies, papers' experiments, faults and attacks."""
     from gridmote.catalog import Catalog
+    from gridmote.papers import reproductions
     from gridmote.runtime.faults import FAULTS
     from gridmote.scenario import bundled, open_scenario
 
     catalog = Catalog(plugins or ())
     scenarios = {name: open_scenario(path).data["description"] for name, path in bundled().items()}
     studies = {name: study.__doc__ or "" for name, study in catalog.studies.items()}
-    for title, entries in (("Scenarios", scenarios), ("Studies", studies)):
+    papers = {name: each.description for name, each in reproductions().items()}
+    for title, entries in (("Scenarios", scenarios), ("Studies", studies), ("Papers", papers)):
         say(title)
         for name, text in entries.items():
-            say(f"  {name:<16} {(text.strip().splitlines() or [''])[0]}")
+            say(f"  {name:<{max(map(len, entries))}}  {(text.strip().splitlines() or [''])[0]}")
     say(f"Faults\n  {', '.join(FAULTS)}\nAttacks\n  {', '.join(catalog.attacks)}")
 
 

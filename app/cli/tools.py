@@ -1,4 +1,4 @@
-"""The commands that show, compare, sweep and break runs."""
+"""The commands that show, compare, sweep and break runs, and repeat the papers'."""
 
 import json
 import sys
@@ -118,6 +118,45 @@ def sweep(
     show_table("Means, with half the width of their 95 % intervals", rows, console())
     say("\n".join(["", *(f"warning: {text}" for text in failures(done.runs))]))
     say(f"see {done.folder / 'report.html'}, runs.csv and summary.csv")
+
+
+@app.command()
+def reproduce(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="A paper or one experiment; by default all.")
+    ] = None,
+    full: Annotated[bool, Option("--full", help="At the paper's size, with all seeds.")] = False,
+    data: Annotated[
+        Path | None,
+        Option(metavar="DIR", envvar="GRIDMOTE_DATA", help="A folder of public data."),
+    ] = None,
+    out: Out = None,
+    placement: Where = "tasks",
+    jobs: Jobs = None,
+    address: Address = None,
+) -> None:
+    """Rerun the papers' tables and figures as sweeps. The same --out resumes it."""
+    from gridmote import reproducing
+    from gridmote.folder import fresh_path
+    from gridmote.summary import show_table
+
+    for done in reproducing.reproduce(
+        name,
+        out or fresh_path(name or "papers"),
+        full=full,
+        data=data,
+        placement=placement,
+        jobs=jobs,
+        address=address,
+        progress=sys.stderr.isatty(),
+    ):
+        say(done.name)
+        for exhibit in done.exhibits:
+            if exhibit.rows:
+                show_table(exhibit.title, exhibit.rows, console())
+        say("\n".join(["", *(f"warning: {text}" for text in done.warnings)]))
+        if done.page:
+            say(f"see {done.page}\n")
 
 
 @app.command()

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridmote.errors import InputError, blame, quote
 from gridmote.readers.numbers import parse_number
-from gridmote.solvers.facility import Problem
+from gridmote.solvers.aggregation.problem import Problem
 
 Format = Literal["orlib", "holmberg"]
 MOST_PAIRS = 4_000_000

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gridmote.errors import InputError, quote, unknown
-from gridmote.solvers.grid import Branches, Buses, Cost, Floats, Generators, Grid, Ints
+from gridmote.solvers.arrays import Floats, Ints
+from gridmote.solvers.curtailment.grid import Branches, Buses, Cost, Generators, Grid
 
 MOST_BUSES = 20_000
 CASES = (

@@ -12,8 +12,8 @@ from gridmote.readers.files import parse_json
 from gridmote.readers.graphs import GLOBE, PLANE
 from gridmote.readers.numbers import checked
 from gridmote.readers.table import ID, Layout, read_table
+from gridmote.solvers.arrays import Floats
 from gridmote.solvers.geometry import distance
-from gridmote.solvers.grid import Floats
 
 WIDEST_M = 1_000_000  # from the middle of a set of places
 _ID = replace(ID, aliases=(*ID.aliases, "meter", "meterid", "pole", "poleid", "site", "home"))

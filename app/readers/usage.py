@@ -15,7 +15,7 @@ from gridmote.errors import InputError, blame, quote
 from gridmote.readers.files import decode, read_bytes
 from gridmote.readers.table import Column, Table, read_table
 from gridmote.readers.times import read_times
-from gridmote.solvers.grid import Floats, Ints
+from gridmote.solvers.arrays import Floats, Ints
 
 SLOT_S, SLOTS_IN_HOUR = 300, 12
 MOST_APPLIANCES = 40

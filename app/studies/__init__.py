@@ -1,1 +1,1 @@
-"""The bundled studies. Every `Study` in a module of this package is found by its name."""
+"""The bundled studies. Every `Study` in this package is found by its name."""

@@ -3,7 +3,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridmote.protocols.regulation_admission import (
+from gridmote.protocols.regulation.admission import (
     Admit,
     Applicant,
     Ask,

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import LinearConstraint, milp
 
-from gridmote.protocols.price_search import PriceSearch
-from gridmote.solvers import allocation, knapsack
-from gridmote.solvers.prediction import Sample, differ, importance, predict
+from gridmote.protocols.curtailment.price_search import PriceSearch
+from gridmote.solvers.curtailment import allocation, knapsack
+from gridmote.solvers.curtailment.prediction import Sample, differ, importance, predict
 
 worths = st.sampled_from([0.0, 0.25, 0.5]) | st.floats(0.001, 1)
 items = st.lists(st.tuples(st.integers(1, 12) | st.integers(1, 2500), worths), max_size=9)

@@ -8,10 +8,15 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridmote.solvers.barriers import Course, frontline_distance, least_to_seal, widest_spacing
-from gridmote.solvers.cells import covered_area, minimax_point, voronoi_cell
-from gridmote.solvers.field import Field
-from gridmote.solvers.moves import Mover, next_place
+from gridmote.solvers.deployment.barriers import (
+    Course,
+    frontline_distance,
+    least_to_seal,
+    widest_spacing,
+)
+from gridmote.solvers.deployment.cells import covered_area, minimax_point, voronoi_cell
+from gridmote.solvers.deployment.field import Field
+from gridmote.solvers.deployment.moves import Mover, next_place
 
 SQUARE = shapely.box(0, 0, 20, 20)
 WALLED = Field(SQUARE.difference(shapely.box(8, 4, 12, 16)))

@@ -10,15 +10,16 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from gridmote.solvers import facility_baselines, facility_search
-from gridmote.solvers.facility import Clock, Problem
-from gridmote.solvers.facility_assignment import admit, complete
-from gridmote.solvers.facility_bounds import lagrangian, with_nearest
-from gridmote.solvers.facility_exchange import exchange
-from gridmote.solvers.facility_flow import Supply, greedy
-from gridmote.solvers.facility_methods import Method, solve
-from gridmote.solvers.facility_model import Answer
-from gridmote.solvers.facility_rounding import cluster, relax, round_clusters
+from gridmote.solvers.aggregation import baselines as facility_baselines
+from gridmote.solvers.aggregation import search as facility_search
+from gridmote.solvers.aggregation.assignment import admit, complete
+from gridmote.solvers.aggregation.bounds import lagrangian, with_nearest
+from gridmote.solvers.aggregation.exchange import exchange
+from gridmote.solvers.aggregation.flow import Supply, greedy
+from gridmote.solvers.aggregation.methods import Method, solve
+from gridmote.solvers.aggregation.model import Answer
+from gridmote.solvers.aggregation.problem import Clock, Problem
+from gridmote.solvers.aggregation.rounding import cluster, relax, round_clusters
 
 
 def drawn(seed, sites=4, homes=6, *, split=False, reach=1.0, free=False, room=2.0):

@@ -12,10 +12,10 @@ from pypower.api import ext2int, makePTDF, ppoption, rundcopf, rundcpf
 from scipy.optimize import linprog
 
 from gridmote.readers.matpower import CASES, from_tables
-from gridmote.solvers.cascade import LiveGrid
-from gridmote.solvers.dispatch import case_dispatch, cost_of, optimal_dispatch
-from gridmote.solvers.grid import Topology, balance
-from gridmote.solvers.relief import Situation, least_shed, pseudoinverse
+from gridmote.solvers.curtailment.cascade import LiveGrid
+from gridmote.solvers.curtailment.dispatch import case_dispatch, cost_of, optimal_dispatch
+from gridmote.solvers.curtailment.grid import Topology, balance
+from gridmote.solvers.curtailment.relief import Situation, least_shed, pseudoinverse
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 FLOW = 13

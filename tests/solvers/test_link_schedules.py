@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridmote.solvers.link_dp import Optimum, shapes
-from gridmote.solvers.link_rollout import cost_bound, rollout, weigh
-from gridmote.solvers.link_trials import Link, Problem, follow, mean_trials, one_by_one
+from gridmote.solvers.link_schedule.dp import Optimum, shapes
+from gridmote.solvers.link_schedule.rollout import cost_bound, rollout, weigh
+from gridmote.solvers.link_schedule.trials import Link, Problem, follow, mean_trials, one_by_one
 
 from support import graphs
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from gridmote.solvers import collectors
-from gridmote.solvers.link_budget import LinkBudget
-from gridmote.solvers.mesh import Mesh
-from gridmote.solvers.reliability import Model, _busy, turns
-from gridmote.solvers.traffic import POWER_QUALITY, READING, Superframe
+from gridmote.solvers.metering import collectors
+from gridmote.solvers.metering.link_budget import LinkBudget
+from gridmote.solvers.metering.mesh import Mesh
+from gridmote.solvers.metering.reliability import Model, _busy, turns
+from gridmote.solvers.metering.traffic import POWER_QUALITY, READING, Superframe
 
 FRAME = Superframe(0.0072, 8, 8, (8, 16, 32, 32, 32), 4)
 

@@ -11,7 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridmote.solvers.power_tree import (
+from gridmote.solvers.power_tree.exact import exact_tree
+from gridmote.solvers.power_tree.exchange import improved_tree
+from gridmote.solvers.power_tree.rounds import rounds_to_converge
+from gridmote.solvers.power_tree.sdp import flow_model, flow_model_tree, relax, sdp_tree
+from gridmote.solvers.power_tree.trees import (
     augmented_links,
     augmented_size,
     flow_bound,
@@ -21,10 +25,6 @@ from gridmote.solvers.power_tree import (
     total_power,
     trim,
 )
-from gridmote.solvers.power_tree_exact import exact_tree
-from gridmote.solvers.power_tree_exchange import improved_tree
-from gridmote.solvers.power_tree_rounds import rounds_to_converge
-from gridmote.solvers.power_tree_sdp import flow_model, flow_model_tree, relax, sdp_tree
 
 from support import graphs
 

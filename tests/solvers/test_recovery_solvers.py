@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from recovery_oracle import cases, most_carried
 
-from gridmote.solvers.recovery_flows import Shifts, cheapest_flow, most_flow, routable
-from gridmote.solvers.recovery_isp import bubble, centrality, isp
-from gridmote.solvers.recovery_network import Demand, Supply
-from gridmote.solvers.recovery_search import improve
+from gridmote.solvers.recovery.flows import Shifts, cheapest_flow, most_flow, routable
+from gridmote.solvers.recovery.isp import bubble, centrality, isp
+from gridmote.solvers.recovery.network import Demand, Supply
+from gridmote.solvers.recovery.search import improve
 
 
 def numbered(graph, demands=()):

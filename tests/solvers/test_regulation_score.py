@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridmote.solvers.regulation_score import hourly_scores, ramp_shortfall
+from gridmote.solvers.regulation.score import hourly_scores, ramp_shortfall
 
 RANDOM = np.random.default_rng(1)
 SIGNAL = np.convolve(RANDOM.uniform(-1, 1, 800), np.ones(5) / 5, "valid")[:720]

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from gridmote.solvers.regulation_blocking import best_static_prices, stationary
-from gridmote.solvers.regulation_demand import Demand, LoadClass
-from gridmote.solvers.regulation_dynamic import TooManyStates, list_states, solve_dynamic
-from gridmote.solvers.regulation_prices import Building, best_offer, solve_program
+from gridmote.solvers.regulation.blocking import best_static_prices, stationary
+from gridmote.solvers.regulation.demand import Demand, LoadClass
+from gridmote.solvers.regulation.dynamic import TooManyStates, list_states, solve_dynamic
+from gridmote.solvers.regulation.prices import Building, best_offer, solve_program
 
 
 def paper(scale=1.0, penalty=1000.0):

@@ -8,7 +8,7 @@ import pytest
 
 import gridmote
 from gridmote.readers.facility import read_instance
-from gridmote.studies.aggregation import Aggregation
+from gridmote.studies.aggregation.study import Aggregation
 
 SITES = "id,x,y,cost,capacity\nwest,0,0,10,5\nmid,500,0,12,20\neast,1000,0,10,5\n"
 HOMES = "id,x,y,demand\na,0,100,3\nb,100,0,2\nc,1000,200,4\nd,500,2000,1\n"

@@ -10,10 +10,10 @@ import pytest
 import shapely
 
 import gridmote
-from gridmote.protocols.evidence import Evidence
-from gridmote.protocols.swaps import Statement, SwapConsent, SwapRefusal, SwapRequest
-from gridmote.protocols.trust import Trusted
-from gridmote.protocols.vor import Beacon
+from gridmote.protocols.deployment.evidence import Evidence
+from gridmote.protocols.deployment.swaps import Statement, SwapConsent, SwapRefusal, SwapRequest
+from gridmote.protocols.deployment.trust import Trusted
+from gridmote.protocols.deployment.vor import Beacon
 
 SMALL = {"sensors": 40, "field": [40, 40], "start": [0, 0, 12, 40]}
 DEFENCES = ["securevor", "ssd"]

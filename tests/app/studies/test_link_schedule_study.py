@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridmote
-from gridmote.protocols.link_schedule import Block
-from gridmote.solvers.link_trials import Outlook, mean_trials
-from gridmote.studies.link_schedule import _as_expected
+from gridmote.protocols.link_schedule.scheduler import Block
+from gridmote.solvers.link_schedule.trials import Outlook, mean_trials
+from gridmote.studies.link_schedule.study import _as_expected
 
 from support import faults, graphs, link_tables, run
 
@@ -138,7 +138,7 @@ def test_faults_and_attacks_show():
 
 def test_a_large_rollout_gives_a_bound(monkeypatch):
     exact = schedule("rollout", params={"horizon": 5}).metrics
-    monkeypatch.setattr("gridmote.studies.link_schedule._ROLLOUT_WORK", 0)
+    monkeypatch.setattr("gridmote.studies.link_schedule.study._ROLLOUT_WORK", 0)
     bound = schedule("rollout", params={"horizon": 5}).metrics
     assert (exact["expected_is_exact"], bound["expected_is_exact"]) == (True, False)
     assert bound["expected_cost"] >= exact["expected_cost"] and bound["miss_probability"] is None

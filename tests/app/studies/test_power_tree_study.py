@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridmote
-from gridmote.solvers.power_tree import flow_tree, mst_tree
-from gridmote.solvers.power_tree_exchange import improved_tree
+from gridmote.solvers.power_tree.exchange import improved_tree
+from gridmote.solvers.power_tree.trees import flow_tree, mst_tree
 
 from support import faults, graphs, link_tables, run, what_is_left
 

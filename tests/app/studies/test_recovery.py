@@ -199,7 +199,7 @@ def test_tables_and_a_replay_that_needs_neither_them_nor_the_solver(monkeypatch)
     assert (metrics["cost"], metrics["demands"]) == (15, [["a", "b", 5]])
     assert len(Path("run/schedule.csv").read_text().splitlines()) == 7
     Path("flows.csv").unlink()
-    monkeypatch.delattr("gridmote.studies.recovery_plans.Task.solve")
+    monkeypatch.delattr("gridmote.studies.recovery.plans.Task.solve")
     assert gridmote.replay("run").matches
     Path("run/plan.json").write_text(json.dumps({"lower_bound": 0, "order": [99]}))
     with pytest.raises(gridmote.InputError, match="stored plan is damaged"):
@@ -215,7 +215,7 @@ def test_a_search_that_runs_out_of_time_says_so_and_keeps_a_sound_plan(method):
 
 
 def test_a_schedule_that_runs_out_of_work_says_so(monkeypatch):
-    monkeypatch.setattr("gridmote.solvers.recovery_schedule.MOST_WORK", 1)
+    monkeypatch.setattr("gridmote.solvers.recovery.schedule.MOST_WORK", 1)
     for method in ("ideal-schedule", "exact-schedule"):
         result = plan("grid:3x3", method, demands=2)
         assert result.passed

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gridmote
 from gridmote import InputError
 from gridmote.agents.regulation_attacks import FalseMeter, ForgePrices, IgnorePrices
-from gridmote.protocols.regulation_admission import Admit, Refuse
+from gridmote.protocols.regulation.admission import Admit, Refuse
 
 from support import ROOT, faults, link_tables
 

@@ -1,0 +1,78 @@
+"""One table or figure of a paper, made from our runs, with the paper's numbers beside ours."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import msgspec
+
+from gridmote.panels import Chart, Series
+from gridmote.papers import Exhibit
+from gridmote.reporting.record import Rows
+from gridmote.sweep_summary import cell, name_of, plots, summarise
+
+
+@dataclass(frozen=True)
+class Shown:
+    title: str
+    rows: list[list[str]]  # the first is the header
+    chart: Chart | None
+
+
+def show(exhibit: Exhibit, runs: Rows, axes: Mapping[str, list[Any]]) -> Shown | None:
+    """None if no run is of its settings, as at a reduced size."""
+    title, column = f"{exhibit.item}: {exhibit.title}", exhibit.column
+    keys = [key for key in axes if isinstance(exhibit.where.get(key, []), list)]
+    if exhibit.over:
+        runs = _divided(runs, [*axes, "seed"], column, exhibit.over)
+    runs = [run for run in runs if run.get(column) is not None and _fits(run, exhibit.where)]
+    if not runs:
+        return None
+    if exhibit.chart:
+        return Shown(title, [], _overlaid(title, runs, keys, column))
+    settings = {_values(run, keys): {key: run[key] for key in keys} for run in runs}
+    kept = [{key: run[key] for key in (*keys, column)} for run in runs]
+    summary = summarise(kept, list(settings.values()))
+    published = {json.dumps(row[:-1]): row[-1] for row in exhibit.published}
+    rows = [[*keys, "runs", "ours", *["published"] * bool(published)]]
+    for row in summary:
+        theirs = [name_of(published.get(_values(row, keys)))] * bool(published)
+        rows.append([*(name_of(row[key]) for key in keys), str(row["n"]), cell(row), *theirs])
+    if len(summary) == 1:
+        return Shown(title, rows, None)
+    varied = {key: axes[key] for key in keys if len({_values(row, [key]) for row in summary}) > 1}
+    (chart,) = plots(summary, varied)
+    return Shown(title, rows, replace(chart, title=title))
+
+
+def _values(row: Mapping[str, Any], keys: Iterable[str]) -> str:
+    return json.dumps([row[key] for key in keys])
+
+
+def _fits(run: Mapping[str, Any], where: Mapping[str, Any]) -> bool:
+    return all(
+        run[key] in wanted if isinstance(wanted, list) else run[key] == wanted
+        for key, wanted in where.items()
+    )
+
+
+def _divided(runs: Rows, keys: list[str], column: str, over: Mapping[str, Any]) -> Rows:
+    values = {_values(run, keys): run.get(column) for run in runs}
+    return [
+        run | {column: run[column] / divisor}
+        for run in runs
+        if run.get(column) is not None and (divisor := values.get(_values({**run, **over}, keys)))
+    ]
+
+
+def _overlaid(title: str, runs: Rows, keys: list[str], column: str) -> Chart:
+    first = min(run["seed"] for run in runs)
+    runs = [run for run in runs if run["seed"] == first]
+    series: dict[str, Series] = {}
+    for run in runs:
+        chart = msgspec.convert(run[column], Chart)
+        setting = [name_of(run[key]) for key in keys if len(runs) > 1]
+        for name, each in chart.series.items():
+            series[", ".join(filter(None, [*setting, name]))] = each
+    return replace(chart, title=title, series=series)

@@ -1,0 +1,155 @@
+"""Its params, and the steps from them to agents and to a verdict."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from gridmote.errors import InputError, some
+from gridmote.readers.facility import LARGEST_AMOUNT, Format
+from gridmote.runtime.settings import Period, Probability, Settings
+from gridmote.runtime.streams import derive
+from gridmote.solvers.aggregation.methods import Method, solve
+from gridmote.solvers.aggregation.problem import opened
+from gridmote.studies.aggregation.inputs import check_capacity, from_instance, from_places
+from gridmote.studies.aggregation.verdict import verdict
+from gridmote.study import Outcome, Study, Verdict
+
+Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
+Length = Annotated[float, Field(gt=0, le=1e6)]
+
+MOST_EXACT_LINKS = 250_000
+
+
+class Aggregation(Study):
+    """Where to put aggregation points for homes, by fibre, PLC or radio, with a lower bound."""
+
+    name = "aggregation"
+    makes_network = True
+    simulates = False
+
+    class Params(Settings):
+        medium: Literal["fiber", "plc", "wireless", "hybrid"] = "fiber"
+        method: Method = "best"
+        split: bool | None = None
+        sites: Any = None
+        homes: Any = None
+        side: Length = 3000.0
+        cost: Amount | None = None
+        capacity: Amount | None = None
+        demand: Amount | None = None
+        cost_per_metre: Amount = 0.001
+        radius: Length = 250.0
+        instance: str | None = None
+        instance_format: Format | None = None
+        time_limit: Period = 30.0
+        gap: Probability = 0.0
+
+    @dataclass
+    class Plan:
+        shares: dict[str, dict[str, float]]  # by home, and then by site
+        lower_bound: float
+        finished: bool
+
+    params: Params
+
+    def prepare(self) -> None:
+        if self.params.instance is None:
+            self._default(sites=60, homes=300, split=self.params.medium == "wireless")
+            self.town = from_places(self)
+        else:
+            self._read_instance()
+        town, params = self.town, self.params
+        check_capacity(town)
+        links = int(town.problem.reach.sum())
+        if not links:
+            raise InputError(
+                f"params.radius: no home is within {params.radius:g} m of a site, and the nearest "
+                f"is {town.problem.distance.min():,.0f} m from one; raise it, or check the units"
+            )
+        if params.method == "exact" and links > MOST_EXACT_LINKS:
+            raise InputError(
+                f"params.method: exact takes up to {MOST_EXACT_LINKS:,} pairs of a site and a "
+                f'home in its reach, and there are {links:,}; use "best"'
+            )
+        if params.method == "greedy" and not town.problem.free_links:
+            self.warn("greedy is meant for free links, and chooses sites without regard to theirs")
+        name = f"{len(town.homes):,} homes and {len(town.sites):,} candidate sites"
+        self.network.graph.update(name=name, geographic=town.geographic)
+
+    def _default(self, **values: Any) -> None:
+        unset = {key: value for key, value in values.items() if getattr(self.params, key) is None}
+        self.params = self.params.model_copy(update=unset)
+
+    def _read_instance(self) -> None:
+        for key in ("sites", "homes", "cost", "capacity", "demand", "medium"):
+            if getattr(self.params, key) != self.Params.model_fields[key].default:
+                raise InputError(
+                    f"params.{key}: an instance brings its own sites, homes and costs; "
+                    "remove this key, or params.instance"
+                )
+        town, format = from_instance(self)
+        self._default(split=town.problem.split, instance_format=format)
+        self.town = replace(town, problem=replace(town.problem, split=bool(self.params.split)))
+
+    def plan(self) -> Plan:
+        town, params = self.town, self.params
+        seed = derive(self.seed, "aggregation", "search")
+        found = solve(
+            town.problem, params.method, seconds=params.time_limit, gap=params.gap, seed=seed
+        )
+        if params.medium != "wireless" and not found.shares.any(axis=0).all():
+            raise InputError(
+                "no way was found to fit every home's demand whole into the capacity of one site; "
+                "set params.split = true, add capacity, or raise params.time_limit"
+            )
+        shares: dict[str, dict[str, float]] = {}
+        for home, site in np.argwhere(found.shares.T).tolist():
+            share = float(found.shares[site, home])
+            shares.setdefault(town.homes[home], {})[town.sites[site]] = share
+        return self.Plan(shares, found.lower_bound, found.finished)
+
+    def follow(self, plan: Plan) -> None:
+        town = self.town
+        self.lower_bound, self.shares = plan.lower_bound, np.zeros(town.problem.link.shape)
+        sites, homes = ({id: n for n, id in enumerate(ids)} for ids in (town.sites, town.homes))
+        for home, shares in plan.shares.items():
+            for site, share in shares.items():
+                if site not in sites or home not in homes or not 0 < share < math.inf:
+                    raise InputError(f"the stored plan is damaged (at {some([home, site])})")
+                self.shares[sites[site], homes[home]] = share
+        self._draw()
+        self._warn_of_unserved()
+        if not plan.finished and self.params.method != "best":
+            self.warn(
+                f"params.time_limit ended {self.params.method} early, so this is not its final "
+                "plan; lower_bound still holds"
+            )
+
+    def _draw(self) -> None:
+        """The map has the homes and the open sites. A site and a home may have the same id."""
+        town = self.town
+        for role, ids, places, shown in (
+            ("site", town.sites, town.site_places, np.flatnonzero(opened(self.shares))),
+            ("home", town.homes, town.home_places, range(len(town.homes))),
+        ):
+            for number in shown:
+                place = None if places is None else tuple(places[number].tolist())
+                self.network.add_node(f"{role} {ids[number]}", role=role, position=place)
+        for site, home in np.argwhere(self.shares):
+            ends = f"site {town.sites[site]}", f"home {town.homes[home]}"
+            self.network.add_edge(*ends, weight=1.0, length=None)
+
+    def _warn_of_unserved(self) -> None:
+        unserved, in_reach = ~self.shares.any(axis=0), self.town.problem.reach.any(axis=0)
+        for homes, why in (
+            (unserved & ~in_reach, "no site is within params.radius"),
+            (unserved & in_reach, "the sites in their reach are full"),
+        ):
+            if names := [self.town.homes[home] for home in np.flatnonzero(homes)]:
+                self.warn(f"homes unserved because {why}: {len(names):,} ({some(names, 3)})")
+
+    def judge(self, outcome: Outcome) -> Verdict:
+        return verdict(self.town, self.params, self.shares, self.lower_bound, self.network)

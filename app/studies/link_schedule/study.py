@@ -1,0 +1,278 @@
+"""Its params, and the steps from them to agents and to a verdict."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from statistics import fmean, stdev
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field
+
+from gridmote.agents.link_scheduler import Method, ScheduleModel, Terms
+from gridmote.errors import InputError
+from gridmote.panels import Chart, Overlay, Series
+from gridmote.protocols.link_schedule.scheduler import Block
+from gridmote.runtime.coordinator import Ending
+from gridmote.runtime.protocol import Protocol
+from gridmote.runtime.settings import Amount, Positive, Settings, listed
+from gridmote.runtime.ticks import to_seconds, to_ticks
+from gridmote.solvers.link_schedule import dp as link_dp
+from gridmote.solvers.link_schedule.rollout import cost_bound, rollout
+from gridmote.solvers.link_schedule.trials import (
+    Link,
+    Outlook,
+    Problem,
+    follow,
+    long_horizon,
+    one_by_one,
+)
+from gridmote.solvers.power_tree.trees import lightest_forest
+from gridmote.studies.averaging.readings import FileOrTable, error_chart, read_values
+from gridmote.studies.link_schedule.links import (
+    COLUMNS,
+    MOST_TRIALS,
+    expected_cost,
+    read_terms,
+    with_scheduler,
+)
+from gridmote.studies.power_tree.costs import metered, warn_unless_ledger_agrees
+from gridmote.studies.power_tree.radio import require_connected
+from gridmote.study import Outcome, Scene, Study, Verdict
+
+Trials = Annotated[int, Field(ge=1, le=MOST_TRIALS)]
+
+_HOPS_IN_A_STEP = 5  # a grant, a trial, its answer and the report, with one to spare
+_LONGEST_BUILD = 100_000  # steps, before a tree that does not come counts as stalled
+_ROLLOUT_SENSORS, _ROLLOUT_LINKS = 150, 5_000
+_ROLLOUT_WORK = 500_000  # links weighed, within which the rollout's exact cost is sought
+_BLOCKS = 200
+_FALSE_ALARM = 1e-6  # of the check on misses; that on costs allows five standard errors
+
+
+class LinkSchedule(Study):
+    """Which unreliable link to try next, so that each block connects the network at least cost."""
+
+    name = "link-schedule"
+    columns = COLUMNS
+    defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "energy": {"model": "power"},
+        "channel": {"heartbeat": "off"},
+        "limits": {"time": "365d"},  # params.blocks comes first
+    }
+
+    class Params(Settings):
+        method: Method = "mst"
+        objective: Literal["energy", "time", "mix"] = "energy"
+        setup_cost: Amount | None = None
+        horizon: Annotated[int, Field(le=10**9)] | None = None
+        penalty: Amount | None = None
+        blocks: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+        exponent: Annotated[float, Field(ge=0.5, le=8)] = 2.0
+        probability: Annotated[float, Field(gt=0, le=1)] | None = None
+        fading: Positive = 50.0
+        max_trials: Annotated[
+            list[Trials], BeforeValidator(listed), Field(min_length=1, max_length=2)
+        ] = Field(default_factory=lambda: [1, 5])
+        values: FileOrTable = None
+        missing: Literal["error", "drop"] = "error"
+        tolerance: Positive = 1e-3
+
+    params: Params
+
+    def prepare(self) -> None:
+        self._check_keys()
+        self.readings = read_values(self)
+        self.sensors, ids = self.network, list(self.network)
+        require_connected(self.sensors, "raise network.range, or add links")
+        self.terms = read_terms(self)
+        if self.params.probability or all(p for *_, p in self.sensors.edges(data="probability")):
+            self.needs_lengths = False
+        self.own: dict[str, dict[str, Terms]] = {sensor: {} for sensor in ids}
+        for (a, b), link in self.terms.items():
+            self.own[a][b] = self.own[b][a] = link
+        self.tree = lightest_forest((expected_cost(t), a, b) for (a, b), t in self.terms.items())
+        self.params = params = self.params.model_copy(update=self._derived_defaults())
+        assert params.horizon is not None and params.penalty is not None and params.blocks
+
+        place = {sensor: number for number, sensor in enumerate(ids)}
+        self.numbered = {
+            (a, b): Link(place[a], place[b], link.cost, link.probability, link.most)
+            for (a, b), link in self.terms.items()
+        }
+        links = tuple(self.numbered.values())
+        self.problem = Problem(len(ids), links, params.horizon, params.penalty)
+        self._check_size()
+        self.scheduler = "scheduler"
+        while self.scheduler in self.sensors:
+            self.scheduler += "'"
+        self.network = with_scheduler(self.sensors, self.terms, self.scheduler)
+        self.interval = to_seconds(to_ticks(_HOPS_IN_A_STEP * self.links.hop))
+        self.model = ScheduleModel(
+            params.method, self.scheduler, params.blocks, self.interval, self.channel.retry
+        )
+        self.mean = fmean(self.readings.values())
+        self.blocks_seen = -1
+        self.converged_after: int | None = None
+
+    def _check_keys(self) -> None:
+        if (self.params.objective == "mix") != (self.params.setup_cost is not None):
+            raise InputError(
+                'params.setup_cost: goes with params.objective = "mix"; set both or neither'
+            )
+        if self.links.half_loss_distance:
+            raise InputError(
+                "links.half_loss_distance: here a link's own probability stands for its length; "
+                "use params.fading"
+            )
+        if self.channel.heartbeat:
+            self.warn("channel.heartbeat has no effect: a schedule is not rebuilt")
+
+    def _derived_defaults(self) -> dict[str, Any]:
+        sensors, links = len(self.sensors), self.terms.values()
+        worst = math.fsum(self.terms[ends].cost * self.terms[ends].most for ends in self.tree)
+        dearest = max((link.cost for link in links), default=0.0) or 1.0
+        # A block has a step or more for each sensor, and the rollout weighs each link in each.
+        work = sensors * (len(links) if self.params.method == "rollout" else 10)
+        answered = max((1 - self.links.loss) ** 4, 0.01)  # a step has four messages
+        derived = {
+            "horizon": math.ceil(long_horizon(sensors, (link.most for link in links)) / answered),
+            "penalty": min(max(1000 * dearest, 10 * worst), 1e100),
+            "blocks": min(_BLOCKS, max(5, 1_000_000 // max(work, 1))),
+        }
+        return {key: value for key, value in derived.items() if getattr(self.params, key) is None}
+
+    def _check_size(self) -> None:
+        sensors, links, horizon = self.problem.nodes, len(self.terms), self.problem.horizon
+        size = f"{sensors:,} sensors and {links:,} links"
+        if horizon < sensors - 1:
+            raise InputError(
+                f"params.horizon: {horizon:,} steps cannot connect {sensors:,} sensors, for a step "
+                f"brings up one link at most; raise it to {sensors - 1:,} or more"
+            )
+        if self.params.method == "dp" and link_dp.shapes(self.problem) is None:
+            raise InputError(
+                f"params.method: dp takes at most {link_dp.MOST_STATES:,} states, about 5 sensors "
+                f'that all reach each other, and {size} have more; use "rollout", or "mst", which '
+                "is optimal with a long horizon"
+            )
+        if self.params.method == "rollout" and (
+            sensors > _ROLLOUT_SENSORS or links > _ROLLOUT_LINKS
+        ):
+            raise InputError(
+                f"params.method: rollout takes at most {_ROLLOUT_SENSORS} sensors and "
+                f'{_ROLLOUT_LINKS:,} links, and this network has {size}; use "mst"'
+            )
+
+    def agent(self, id: str) -> Protocol:
+        if id == self.scheduler:
+            return self.model.scheduler(list(self.sensors), self.problem)
+        return self.model.sensor(self.readings[id], self.own[id])
+
+    def watch(self, scene: Scene) -> Ending | None:
+        blocks = scene.notes.get("blocks", {}).get(self.scheduler)
+        if blocks is None or self.scheduler not in scene.survivors:
+            # Retries to an agent that is down for good would go on for ever.
+            return "stalled" if scene.time_s > _LONGEST_BUILD * self.interval else None
+        if blocks != self.blocks_seen:
+            self.blocks_seen, noted = blocks, scene.notes.get("value", {})
+            values = [
+                noted.get(a, own) for a, own in self.readings.items() if a not in scene.captured
+            ]
+            error = scene.curves["max_error"] = self._error(values)
+            if error is None or error > self.params.tolerance:
+                self.converged_after = None
+            elif self.converged_after is None:
+                self.converged_after = blocks
+        return "finished" if blocks == self.model.blocks else None
+
+    def _error(self, values: list[float]) -> float | None:
+        return max((abs(value - self.mean) for value in values), default=None)
+
+    def _outlook(self) -> Outlook | None:
+        problem = self.problem
+        if self.params.method == "mst":
+            order = sorted(self.tree, key=lambda ends: (self.terms[ends].cost, ends))
+            return one_by_one([self.numbered[ends] for ends in order], problem.horizon)
+        if self.params.method == "dp":
+            return follow(problem, link_dp.optimum(problem))
+        # A decision has a fixed cost too, about that of a hundred links.
+        return follow(problem, rollout(problem), _ROLLOUT_WORK / (len(problem.links) + 100))
+
+    def judge(self, outcome: Outcome) -> Verdict:
+        self.network = self.sensors  # the result's map and count leave out the control channel
+        log, penalty = outcome.reports[self.scheduler], self.problem.penalty
+        reports = {sensor: outcome.reports[sensor] for sensor in self.sensors}
+        blocks = [Block(*block) for block in log["blocks"]]
+        outlook = self._outlook()
+        checks = {
+            "all_blocks_ran": len(blocks) == self.model.blocks,
+            "sum_conserved": self._sum_conserved(reports),
+        }
+        tree = sorted(map(tuple, log.get("tree", ())))
+        if self.params.method == "mst":
+            checks["equals_central"] = tree == self.tree
+        if log["unanswered"]:
+            checks["still_connects"] = any(block.connected for block in blocks[len(blocks) // 2 :])
+            self.warn(
+                f"{log['unanswered']:,} steps were lost to loss or faults, "
+                "which expected_cost does not allow for"
+            )
+        elif outlook and len(blocks) > 1:
+            checks["means_as_expected"] = _as_expected(blocks, outlook)
+        warn_unless_ledger_agrees(self, outcome)
+
+        costs = [block.spent + penalty * (not block.connected) for block in blocks]
+        honest = [own["value"] for a, own in reports.items() if a not in outcome.captured]
+        metrics: dict[str, Any] = {
+            "expected_cost": outlook.cost(penalty) if outlook else cost_bound(self.problem),
+            "expected_is_exact": outlook is not None,
+            "expected_steps": outlook.steps if outlook else None,
+            "miss_probability": outlook.miss if outlook else None,
+            "mean_cost": _mean(costs),
+            "mean_steps": _mean([block.steps for block in blocks]),
+            "connected_fraction": _mean([block.connected for block in blocks]),
+            "build_energy": metered(outcome, "building"),
+            "averaging_energy": metered(outcome, "running"),
+            "blocks": len(blocks),
+            "blocks_to_converge": self.converged_after,
+            "true_mean": self.mean,
+            "max_error": self._error(honest),
+        }
+        if self.params.method == "mst":
+            metrics["tree"] = tree
+        lengths = sorted(Counter(block.steps for block in blocks).items())
+        counts = {"": Series([steps for steps, _ in lengths], [count for _, count in lengths])}
+        charts = [
+            Chart("Length of a block", "steps", "blocks", counts, "points"),
+            error_chart(outcome),
+        ]
+        rows = [{"block": n, **block._asdict()} for n, block in enumerate(blocks, start=1)]
+        overlay = Overlay(tree, "tree", shade_by="value")
+        return Verdict(checks, metrics, charts, overlay, {"blocks.csv": rows} if rows else {})
+
+    def _sum_conserved(self, reports: Mapping[str, Mapping[str, Any]]) -> bool:
+        """What one sensor has taken, and the other has yet to hear of, counts once."""
+        terms = [-reading for reading in self.readings.values()]
+        for own in reports.values():
+            terms += [own["value"], *own["given"].values(), *(-x for x in own["taken"].values())]
+        return abs(math.fsum(terms)) <= 1e-9 * math.fsum(map(abs, self.readings.values()))
+
+
+def _mean(values: list[float]) -> float | None:
+    return fmean(values) if values else None
+
+
+def _as_expected(blocks: list[Block], outlook: Outlook) -> bool:
+    """Misses are too rare and too dear for a mean, so they are held against their binomial law."""
+    from scipy.special import bdtr
+
+    count, missed = len(blocks), sum(not block.connected for block in blocks)
+    miss = min(outlook.miss, 1.0)
+    if min(bdtr(missed, count, miss), bdtr(count - missed, count, 1 - miss)) < _FALSE_ALARM / 2:
+        return False
+    samples = [block.spent for block in blocks], [float(block.steps) for block in blocks]
+    # The second term allows for outcomes so rare that the sample shows no spread.
+    return all(
+        abs(fmean(sample) - mean) <= 5 * stdev(sample) / math.sqrt(count) + 10 * mean / count
+        for sample, mean in zip(samples, (outlook.spent, outlook.steps), strict=True)
+    )

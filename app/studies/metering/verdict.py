@@ -1,0 +1,257 @@
+"""The checks, metrics, charts and files of the study `metering`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from statistics import fmean, median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridmote.agents.meter import LAST_GASP
+from gridmote.errors import some
+from gridmote.panels import Chart, Overlay, Series
+from gridmote.readers.points import Points, as_geojson
+from gridmote.solvers.arrays import Flags, Floats
+from gridmote.solvers.metering.mesh import Mesh, Routes
+from gridmote.solvers.metering.reliability import Model
+from gridmote.solvers.metering.traffic import CLASSES, POWER_QUALITY, READING
+from gridmote.studies.metering.logbook import Journey, Logbook
+from gridmote.study import Outcome, Verdict
+
+_TRAFFIC = {each.name: each for each in (*CLASSES, LAST_GASP)}
+_PERIODS = 40  # of a run, in the chart over time
+
+
+class Design(NamedTuple):
+    mesh: Mesh
+    model: Model
+    ids: list[str]  # of the agents, for each node of the mesh
+    given: tuple[Points, Points]  # the meters and the poles
+    collectors: list[int]
+    routes: Routes
+    required: float
+    max_hops: int | None
+
+    def served(self, routes: Routes) -> tuple[Flags, Floats]:
+        reliability = self.model.lowest(self.mesh, routes)
+        near = routes.hops <= (self.max_hops or routes.hops)
+        return (reliability >= self.required) & near, reliability
+
+
+def judge_plan(
+    design: Design,
+    lower_bound: int,
+    servable: list[int],
+    exposed: list[int] | None,
+    warn: Callable[[str], None],
+) -> Verdict:
+    mesh, routes, ids = design.mesh, design.routes, design.ids
+    served, reliability = design.served(routes)
+    reasons = _reasons(design, served, reliability)
+    if reasons:
+        warn(f"no plan serves these meters, and meters.csv says why: {some(reasons)}")
+    meters, routed = ids[: mesh.meters], routes.parent >= 0
+    parent = {ids[m]: ids[up] for m, up in enumerate(routes.parent.tolist()) if up >= 0}
+    checks = {"meters_served": bool(served[servable].all())}
+    metrics: dict[str, Any] = {
+        "collector_count": len(design.collectors),
+        "lower_bound": lower_bound,
+        "collectors": [design.given[1].ids[node - mesh.meters] for node in design.collectors],
+        "parent": parent,
+        "reliability": {ids[m]: reliability[m] for m in np.flatnonzero(routed)},
+        "unreachable": list(reasons),
+        "reasons": reasons,
+        "mean_hops": routes.hops[routed].mean() if routed.any() else None,
+        "most_hops": routes.hops.max(),
+    }
+    if exposed is not None:
+        metrics["exposed"] = [ids[meter] for meter in exposed]
+        safe = np.setdiff1d(servable, exposed)
+        checks["survives_any_loss"] = all(
+            design.served(mesh.routes([c for c in design.collectors if c != lost]))[0][safe].all()
+            for lost in design.collectors
+        )
+
+    hops, sizes = np.bincount(routes.hops[routed]), Counter(routes.root[routed].tolist())
+    by_hops = {"": Series(list(range(1, len(hops))), hops[1:].tolist())}
+    largest = sizes.most_common(14)
+    by_collector = {"": Series([ids[root] for root, _ in largest], [n for _, n in largest])}
+    lowest = np.sort(reliability[routed])[:: max(1, int(routed.sum()) // 1000)]
+    ranked = {"": Series(np.linspace(0, 100, len(lowest)).tolist(), lowest.tolist())}
+    charts = [
+        Chart("Meters by their hops", "hops", "meters", by_hops),
+        Chart("The largest collectors", "meters", "", by_collector, "bars"),
+        Chart("Reliability by the model", "% of the meters, the worst first", "on time", ranked),
+    ]
+    rows = [
+        {
+            "id": meter,
+            "parent": parent.get(meter),
+            "collector": ids[routes.root[m]] if routed[m] else None,
+            "hops": routes.hops[m] if routed[m] else None,
+            "reliability": reliability[m],
+            "problem": reasons.get(meter),
+        }
+        for m, meter in enumerate(meters)
+    ]
+    overlay = Overlay(
+        list(parent.items()),
+        "planned routes",
+        marked=[ids[node] for node in design.collectors],
+        marked_label="collector",
+    )
+    return Verdict(checks, metrics, charts, overlay, _exports(design, rows, metrics["collectors"]))
+
+
+def _reasons(design: Design, served: Flags, reliability: Floats) -> dict[str, str]:
+    if served.all():
+        return {}
+    mesh = design.mesh
+    at_best, heard = mesh.routes(mesh.poles), np.diff(mesh.inward.indptr)
+    reasons = {}
+    for meter in np.flatnonzero(~served):
+        hops = at_best.hops[meter]
+        if not heard[meter]:
+            reason = "no meter or pole is in range"
+        elif not hops:
+            reason = "no chain of meters leads to a pole"
+        elif design.max_hops and hops > design.max_hops:
+            reason = f"the nearest pole is {hops} hops away"
+        else:
+            reason = f"too unreliable even with a collector on every pole (hops: {hops})"
+        reasons[design.ids[meter]] = reason
+    return reasons
+
+
+def _exports(design: Design, meters: list[dict[str, Any]], poles: list[str]) -> dict[str, Any]:
+    given, routes = design.given, design.routes
+    places = np.vstack([each.given for each in given]).tolist()
+    axes, sizes = (
+        ("lon", "lat") if given[0].geographic else ("x", "y"),
+        Counter(routes.root.tolist()),
+    )
+    collectors = [
+        {"id": pole, "meters": sizes[node]}
+        for pole, node in zip(poles, design.collectors, strict=True)
+    ]
+    features: list[Any] = []
+    tables = {}
+    for role, rows, nodes in (
+        ("collector", collectors, design.collectors),
+        ("meter", meters, range(len(meters))),
+    ):
+        pairs = list(zip(rows, nodes, strict=True))
+        features += [([places[node]], {"role": role} | row) for row, node in pairs]
+        tables[f"{role}s.csv"] = [
+            row | dict(zip(axes, places[node], strict=True)) for row, node in pairs
+        ]
+    for meter, up in enumerate(routes.parent.tolist()):
+        if up >= 0:
+            features.append(
+                ([places[meter], places[up]], {"role": "link", "id": design.ids[meter]})
+            )
+    return tables | {"network.geojson": as_geojson(features)}
+
+
+def _on_time(journeys: Iterable[Journey]) -> float | None:
+    marks = [j.took is not None and j.took <= _TRAFFIC[j.traffic].deadline for j in journeys]
+    return fmean(marks) if marks else None
+
+
+def judge_traffic(
+    plan: Verdict, design: Design, logbook: Logbook, outcome: Outcome, start: float
+) -> Verdict:
+    """Packets of meters that the plan does not serve, or of captured ones, are left out."""
+    left_out = {*plan.metrics["unreachable"], *outcome.captured}
+    place = {meter: m for m, meter in enumerate(design.ids[: design.mesh.meters])}
+    journeys: dict[str, list[Journey]] = defaultdict(list)
+    for journey in logbook.journeys.values():
+        if journey.meter in place and journey.meter not in left_out:
+            journeys[journey.traffic].append(journey)
+    counted = [m for meter, m in place.items() if meter not in left_out]
+    expected = {each.name: design.model.of(each, design.mesh, design.routes) for each in CLASSES}
+    on_time = {name: _on_time(journeys[name]) for name in _TRAFFIC if journeys[name]}
+    by_model = {
+        name: chance[counted].mean() if counted else None for name, chance in expected.items()
+    }
+    reports = outcome.reports.values()
+    metrics: dict[str, Any] = {
+        "on_time": on_time,
+        "on_time_by_model": by_model,
+        "on_time_overall": _on_time(j for each in journeys.values() for j in each),
+        "packets": {name: len(journeys[name]) for name in on_time},
+        "arrived": {name: fmean(j.took is not None for j in journeys[name]) for name in on_time},
+        "lost": {
+            key: sum(each[key] for each in reports)
+            for key in ("given_up", "overflows", "unroutable")
+        },
+        "accused": sorted(
+            {
+                liar
+                for agent, each in outcome.reports.items()
+                if agent not in outcome.captured
+                for liar in each["liars"]
+            }
+        ),
+    }
+    frequent = [name for name in (READING.name, POWER_QUALITY.name) if journeys[name]]
+    checks = {"on_time": all((on_time[name] or 0) >= design.required for name in frequent)}
+    checks["nobody_wronged"] = outcome.captured.issuperset(metrics["accused"])
+
+    names = [name for name in on_time if name in by_model]
+    bars = {"measured": Series(list(on_time), list(on_time.values()))}
+    bars["model"] = Series(names, [by_model[name] for name in names])
+    charts = [Chart("On time, by class", "share of packets", "", bars, "bars")]
+    hops = {meter: int(design.routes.hops[m]) for meter, m in place.items()}
+    for name in frequent:
+        measured = _shares(journeys[name], lambda journey: hops[journey.meter])
+        model = [expected[name][design.routes.hops == count].mean() for count in measured.x]
+        series = {"measured": measured, "model": Series(measured.x, model)}
+        charts.append(Chart(f"On time: {name}", "planned hops", "share of packets", series))
+    period = max(outcome.timeline[-1]["time_s"] - start, 1.0) / _PERIODS
+    over_time = {
+        name: _shares(journeys[name], lambda j: start + period * ((j.made - start) // period + 0.5))
+        for name in frequent
+    }
+    charts.append(Chart("On time, over time", "virtual seconds", "share of packets", over_time))
+
+    exports = dict(plan.exports)
+    outages = {
+        design.ids[c]: outcome.went_down[design.ids[c]]
+        for c in design.collectors
+        if design.ids[c] in outcome.went_down
+    }
+    if outages:
+        exports["reroutes.csv"] = rows = list(logbook.reroutes(outages))
+        metrics |= _rerouting(rows, logbook)
+    overlay = replace(plan.overlay, shade_by="hops", accused_by="liar")
+    return Verdict(
+        {**plan.checks, **checks},
+        {**plan.metrics, **metrics},
+        [*charts, *plan.charts],
+        overlay,
+        exports,
+    )
+
+
+def _shares(journeys: Iterable[Journey], key: Callable[[Journey], float]) -> Series:
+    groups = defaultdict(list)
+    for journey in journeys:
+        groups[key(journey)].append(journey)
+    return Series(sorted(groups), [_on_time(groups[each]) for each in sorted(groups)])
+
+
+def _rerouting(rows: Sequence[dict[str, Any]], logbook: Logbook) -> dict[str, Any]:
+    done = [row for row in rows if row["after_s"] is not None]
+    times = [row["after_s"] for row in done]
+    messages, counted_to = 0, 0.0
+    for start, end in sorted((row["lost_at_s"], row["lost_at_s"] + row["after_s"]) for row in done):
+        messages += max(0, logbook.routing_between(max(start, counted_to), end))
+        counted_to = max(counted_to, end)
+    return {
+        "rerouted": {row["id"]: row["after_s"] for row in done},
+        "stranded": [row["id"] for row in rows if row["after_s"] is None],
+        "reroute_median_s": median(times) if times else None,
+        "reroute_messages": messages,
+    }

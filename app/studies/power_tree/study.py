@@ -1,0 +1,230 @@
+"""Its params, and the steps from them to agents and to a verdict."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from random import Random
+from statistics import fmean
+from typing import Annotated, Any, ClassVar, Literal
+
+import networkx as nx
+from pydantic import Field
+
+from gridmote.agents.power_sensor import PowerSensorModel
+from gridmote.errors import InputError
+from gridmote.panels import Overlay
+from gridmote.readers.graphs import Columns
+from gridmote.runtime.coordinator import Ending
+from gridmote.runtime.protocol import Protocol
+from gridmote.runtime.settings import Amount, Id, Period, Positive, Settings
+from gridmote.runtime.streams import derive
+from gridmote.solvers.power_tree import trees as central
+from gridmote.solvers.power_tree.exact import exact_tree
+from gridmote.solvers.power_tree.exchange import improved_tree
+from gridmote.solvers.power_tree.sdp import flow_model_tree, sdp_tree
+from gridmote.solvers.power_tree.trees import Link, Powers, flow_bound, settings, total_power
+from gridmote.studies.averaging.readings import (
+    Convergence,
+    FileOrTable,
+    error_chart,
+    read_values,
+    round_length,
+)
+from gridmote.studies.power_tree import radio
+from gridmote.studies.power_tree.costs import Comparison, metered, warn_unless_ledger_agrees
+from gridmote.study import Outcome, Scene, Study, Verdict
+
+_MOST_LINKS = {"sdp": 3_000, "exact": 10_000}
+_MOST_AUGMENTED_LINKS = 2_000_000
+_CROSS_CHECKED = 8  # sensors, up to which the flow model solves the problem again
+# Averaging on a tree takes work up to the cube of its size, so on a large one it is only begun.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _ROUNDS_BY_CUBE = 10, 50_000, 2 * 10**10
+
+
+class PowerTree(Study):
+    """A spanning tree of least transmit power, what it costs to build, and averaging over it."""
+
+    name = "power-tree"
+    columns = Columns(nodes=(radio.MAX_POWER,))
+    defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "energy": {"model": "power"},
+        "channel": {"heartbeat": "off"},  # at full power, they would undo what the tree saves
+    }
+
+    class Params(Settings):
+        method: Literal["flow", "mst", "improved", "sdp", "exact"] = "improved"
+        exponent: Annotated[float, Field(ge=0.5, le=8)] = 2.0
+        powers: Annotated[str, Field(min_length=1)] | None = None
+        max_power: Amount | None = None
+        source: Id | None = None
+        time_limit: Period = 60.0
+        values: FileOrTable = None
+        missing: Literal["error", "drop"] = "error"
+        tolerance: Positive = 1e-3
+        max_rounds: Annotated[int, Field(ge=0)] | None = None
+
+    @dataclass
+    class Plan:
+        """Only `sdp` and `exact` have one."""
+
+        tree: list[Link] | None = None
+        lower_bound: float | None = None
+        by_flow_model: list[Link] | None = None
+
+    params: Params
+
+    def prepare(self) -> None:
+        params = self.params
+        measured = radio.adopt_table(self) if params.powers else None
+        self.needs_lengths = not measured
+        self.readings = read_values(self)
+        self.powers = radio.usable_links(self, measured)
+        self.network = radio.priced(self.network, self.powers)
+        mend = "add links to params.powers" if measured else "raise network.range"
+        radio.require_connected(self.network, f"{mend}, or raise any max_power that is set")
+        self._check_size()
+        if self.links.half_loss_distance and not measured:
+            # Lengths are now roots of powers. This keeps each link's loss as it was.
+            half, links = params.exponent / 2, self.links
+            scaled = {
+                "half_loss_distance": min(links.half_loss_distance or 0, 1e50) ** half,
+                "loss_exponent": links.loss_exponent / half,
+            }
+            self.links = links.model_copy(update=scaled)
+
+        self.source = next(iter(self.network)) if params.source is None else params.source
+        self.require_agents("source", [self.source])
+        affordable = min(
+            _MOST_ROUNDS, max(_FEWEST_ROUNDS, _ROUNDS_BY_CUBE // len(self.network) ** 3)
+        )
+        self.max_rounds = affordable if params.max_rounds is None else params.max_rounds
+        self.params = params.model_copy(
+            update={"source": self.source, "max_rounds": self.max_rounds}
+        )
+        self.interval = round_length(self.links)
+        greatest = max(settings(self.powers, self.network.edges).values())
+        self.model = PowerSensorModel(self.interval, self.max_rounds, greatest, self.channel)
+        self.convergence = Convergence(self, self.readings, self.interval)
+
+    def _check_size(self) -> None:
+        method, links = self.params.method, self.network.number_of_edges()
+        what, most = "links", _MOST_LINKS.get(method, math.inf)
+        if method in ("flow", "mst"):
+            links = central.augmented_size(self.powers, for_paths=method == "flow")
+            what, most = "links between artificial nodes", _MOST_AUGMENTED_LINKS
+        if links > most:
+            raise InputError(
+                f"params.method: {method} takes at most {most:,} {what}, and this network has "
+                f'{links:,}; lower network.range or params.max_power, or use "improved"'
+            )
+
+    def plan(self) -> Plan:
+        method, powers = self.params.method, self.powers
+        if method not in ("sdp", "exact"):
+            return self.Plan()
+        if len(powers) == 1:
+            return self.Plan([], 0.0)
+        if method == "exact":
+            best = exact_tree(powers, self.params.time_limit)
+            small = len(powers) <= _CROSS_CHECKED and best.is_optimal(powers)
+            return self.Plan(
+                best.tree, best.lower_bound, flow_model_tree(powers) if small else None
+            )
+        rounded = sdp_tree(powers, Random(derive(self.seed, "rounding")))
+        if rounded is None:
+            raise InputError(
+                "params.method: the relaxation could not be solved accurately, as happens when "
+                'powers differ by many orders of magnitude; use "exact"'
+            )
+        return self.Plan(rounded.tree, rounded.lower_bound)
+
+    def follow(self, plan: Plan) -> None:
+        self.planned = plan
+        self.preset = nx.Graph(plan.tree or [])
+        self.preset.add_nodes_from(self.network)
+        links = [*self.preset.edges, *(plan.by_flow_model or [])]
+        wanted = self.params.method in ("sdp", "exact")
+        if wanted == (plan.tree is None) or not all(self.network.has_edge(*ab) for ab in links):
+            raise InputError("the stored plan is not one for this scenario")
+        power, bound = total_power(self.powers, self.preset.edges), plan.lower_bound or 0.0
+        if self.params.method == "exact" and bound < power:
+            self.warn(
+                f"params.time_limit ended the search; the least power is from {bound:.6g} "
+                f"to this tree's {power:.6g}"
+            )
+
+    def agent(self, id: str) -> Protocol:
+        method, needs, reading = self.params.method, self.powers[id], self.readings[id]
+        if method == "sdp" or method == "exact":
+            return self.model.preset(list(self.preset[id]), needs, reading)
+        return self.model.building(method, needs, reading, is_source=id == self.source)
+
+    def watch(self, scene: Scene) -> Ending | None:
+        return self.convergence.watch(scene)
+
+    def judge(self, outcome: Outcome) -> Verdict:
+        network = outcome.survivors
+        tree, spans = _claimed_tree(network, outcome.reports)
+        checks = {"spans_network": spans}
+        if not spans:  # a tree that was built and then broken is still worth measuring
+            network = self.network
+            tree, spans = _claimed_tree(network, outcome.reports)
+        powers = {a: {b: self.powers[a][b] for b in network.adj[a]} for a in network}
+        own_bound = self.planned.lower_bound if powers == self.powers else None
+        bound = flow_bound(powers) if own_bound is None else own_bound
+        power = total_power(powers, tree)
+
+        checks["above_lower_bound"] = spans and bound <= power
+        if self.planned.tree is None:
+            found = sorted(central.ordered(a, b) for a, b in tree)
+            checks["equals_central"] = spans and found == self._central_tree(powers)
+        elif self.planned.by_flow_model is not None:
+            again = total_power(self.powers, self.planned.by_flow_model)
+            checks["equals_flow_model"] = math.isclose(power, again, rel_tol=1e-6)
+        metrics: dict[str, Any] = {
+            "tree": tree,
+            "power": power if spans else None,
+            "lower_bound": bound,
+            "gap": (1 - bound / power if power else 0.0) if spans else None,
+            "flow_bound": flow_bound(powers),
+            "power_levels": settings(powers, tree),
+            "build_energy": metered(outcome, "building"),
+            "averaging_energy": metered(outcome, "running"),
+        }
+        warn_unless_ledger_agrees(self, outcome)
+        self._judge_averaging(outcome, checks, metrics)
+        readings = {sensor: self.readings[sensor] for sensor in network}
+        comparison = Comparison(powers, tree, readings, self.params.tolerance)
+        metrics |= {key: x if spans else None for key, x in comparison.metrics(outcome).items()}
+        charts = [comparison.chart(outcome)] * spans + [error_chart(outcome)]
+        return Verdict(checks, metrics, charts, Overlay(tree, "tree", shade_by="value"))
+
+    def _central_tree(self, powers: Powers) -> list[Link] | None:
+        if self.params.method == "flow":
+            return central.flow_tree(powers, self.source) if self.source in powers else None
+        return central.mst_tree(powers) if self.params.method == "mst" else improved_tree(powers)
+
+    def _judge_averaging(
+        self, outcome: Outcome, checks: dict[str, bool], metrics: dict[str, Any]
+    ) -> None:
+        honest = [outcome.reports[a] for a in outcome.survivors if a not in outcome.captured]
+        mean = fmean([self.readings[sensor] for sensor in outcome.survivors] or [0.0])
+        error = max((abs(report["value"] - mean) for report in honest), default=None)
+        reached = error is not None and error <= self.params.tolerance
+        rounds = max((report["rounds"] for report in honest), default=0)
+        metrics |= {"true_mean": mean, "max_error": error, "rounds": rounds if reached else None}
+        if self.max_rounds and (reached or rounds < self.max_rounds):
+            checks["reached_mean"] = reached
+        elif self.max_rounds:
+            self.warn(
+                f"averaging was simulated for {rounds:,} rounds and had not converged; "
+                "see the metric expected_rounds, or raise params.max_rounds"
+            )
+
+
+def _claimed_tree(network: Any, reports: Mapping[str, Any]) -> tuple[list[Link], bool]:
+    """The links that both ends call a branch, and whether that is a spanning tree and no more."""
+    claims = {(a, b) for a in network for b in reports[a]["branches"]}
+    tree = [(a, b) for a, b in network.edges if (a, b) in claims and (b, a) in claims]
+    forest = central.lightest_forest((0.0, a, b) for a, b in tree)
+    return tree, len(claims) == 2 * len(tree) and len(forest) == len(tree) == len(network) - 1

@@ -1,0 +1,83 @@
+"""The methods of the study `recovery` that know the damage, and the plan that they leave."""
+
+import time
+from dataclasses import dataclass, replace
+from random import Random
+from typing import Literal
+
+from gridmote.solvers.recovery import baselines
+from gridmote.solvers.recovery.exact import cheapest_repairs, lower_bound
+from gridmote.solvers.recovery.isp import isp
+from gridmote.solvers.recovery.network import Demand, Supply
+from gridmote.solvers.recovery.schedule import best_schedule
+from gridmote.solvers.recovery.search import improve, in_order
+
+Informed = Literal[
+    "best",
+    "isp",
+    "exact",
+    "shortest-path",
+    "greedy-commit",
+    "greedy-no-commit",
+    "multicommodity",
+    "ideal-schedule",
+]
+
+
+@dataclass
+class Plan:
+    lower_bound: float
+    order: list[int]  # the parts to repair; none where agents decide
+    complete: bool = True  # no search was cut short
+    committed: float | None = None  # the flow to which `greedy-commit` gave a path
+
+
+@dataclass(frozen=True)
+class Task:
+    supply: Supply
+    demands: list[Demand]  # as far as the whole network can carry them
+    broken: frozenset[int]
+    crews: int
+    use_costs: bool
+    prune_early: bool
+    paths: int
+    seconds: float
+
+    @property
+    def as_seen(self) -> Supply:
+        """The network with the costs that the method goes by."""
+        alike = [1.0] * len(self.supply.cost)
+        return self.supply if self.use_costs else replace(self.supply, cost=alike)
+
+    def bound(self) -> float:
+        return lower_bound(self.supply, self.demands, self.broken, self.seconds)
+
+    def solve(self, method: Informed, random: Random) -> Plan:
+        problem = self.as_seen, self.demands, self.broken
+        plan = Plan(self.bound(), [])
+        match method:
+            case "ideal-schedule":
+                plan.order, plan.complete = best_schedule(*problem, self.crews)
+                return plan
+            case "isp":
+                repairs = isp(*problem, early=self.prune_early)
+            case "shortest-path":
+                repairs = baselines.shortest_paths(*problem)
+            case "greedy-commit":
+                repairs, plan.committed = baselines.greedy_commit(*problem, self.paths)
+            case "greedy-no-commit":
+                repairs = baselines.greedy_no_commit(*problem, self.paths)
+            case "multicommodity":
+                repairs = baselines.multicommodity(*problem)
+            case "best" | "exact":
+                enough = plan.lower_bound * self.use_costs
+                starts = isp(*problem), baselines.multicommodity(*problem)
+                start, end = min(starts, key=self.as_seen.price), time.monotonic() + self.seconds
+                repairs = improve(*problem, start, random, enough, lambda: time.monotonic() < end)
+                plan.complete = time.monotonic() < end
+        if method == "exact":
+            repairs, bound = cheapest_repairs(*problem, repairs, self.seconds)
+            plan.complete = bound >= self.as_seen.price(repairs) * (1 - 1e-6)
+            plan.lower_bound = max(plan.lower_bound, bound * self.use_costs)
+        plan.order = in_order(*problem, repairs)
+        return plan

@@ -1,0 +1,214 @@
+"""Its params, and the steps from them to agents and to a verdict."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from random import Random
+from typing import Annotated, Any, ClassVar, Literal, cast, get_args
+
+from pydantic import BeforeValidator, Field
+
+from gridmote.agents.recovery_liar import LyingMonitor
+from gridmote.agents.recovery_site import Site
+from gridmote.errors import InputError
+from gridmote.protocols.recovery.calls import Patience
+from gridmote.protocols.recovery.crew import Crew
+from gridmote.protocols.recovery.operator import Operator
+from gridmote.protocols.recovery.picture import Picture
+from gridmote.protocols.recovery.probing import Prober
+from gridmote.runtime.coordinator import Ending
+from gridmote.runtime.faults import Shock
+from gridmote.runtime.protocol import Protocol
+from gridmote.runtime.settings import Period, Positive, Settings, listed
+from gridmote.runtime.streams import derive
+from gridmote.runtime.ticks import format_duration
+from gridmote.solvers.recovery.flows import carriable, most_flow
+from gridmote.solvers.recovery.network import endpoints
+from gridmote.solvers.recovery.progressive import Planner, Progressive
+from gridmote.solvers.recovery.schedule import MOST_PATHS, TooManyPaths, simple_paths
+from gridmote.studies.recovery.history import History
+from gridmote.studies.recovery.inputs import COLUMNS, read_problem
+from gridmote.studies.recovery.plans import Informed, Plan, Task
+from gridmote.studies.recovery.verdict import shortfall, verdict
+from gridmote.study import Outcome, Scene, Study, Verdict
+
+__all__ = ["LyingMonitor", "Recovery"]
+
+_SCHEDULES = ("exact-schedule", "ideal-schedule")
+_LEAST_HOPS_IN_A_STEP = 2_000  # leaves time for the surveys
+_LOOKS_IN_A_STEP = 100
+_UNHEARD = 1e-6  # the chance of losing every first probe of a link that works
+
+Span = Annotated[list[Positive], Field(min_length=1, max_length=2), BeforeValidator(listed)]
+
+
+class Recovery(Study):
+    """Repair a network after a disaster so that critical flows run, knowing the damage or not."""
+
+    name = "recovery"
+    columns = COLUMNS
+    Plan = Plan
+    defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "energy": {"model": "units"},
+        "limits": {"time": "3650d"},
+    }
+
+    class Params(Settings):
+        method: Literal[Informed, Progressive] = "best"
+        demands: Any = 4
+        flow: Annotated[Positive, Field(ge=1e-100)] = 10.0
+        capacity: Span = Field(default_factory=lambda: [20.0])
+        damage: Any = "all"
+        use_costs: bool = True
+        prune_early: bool = True
+        crews: Annotated[int, Field(ge=1, le=50)] = 1
+        step: Annotated[Period, Field(le=30 * 86400)] = 3600.0
+        horizon: Annotated[int, Field(ge=1, le=10**9)] | None = None
+        verify: bool = True
+        paths: Annotated[int, Field(ge=1, le=10_000)] = 100
+        time_limit: Period = 60.0
+
+    params: Params
+
+    def prepare(self) -> None:
+        params = self.params
+        self.problem = problem = read_problem(self)
+        supply = problem.supply
+        self.simulates = params.method in get_args(Progressive)
+        if params.method in _SCHEDULES:
+            self._check_small()
+        self.most = most_flow(supply, supply.capacity, problem.demands)
+        if not self.most.carries(problem.demands):
+            self.warn(shortfall(problem, self.most))
+        self.task = Task(
+            supply,
+            carriable(supply, problem.demands),
+            problem.broken,
+            params.crews,
+            params.use_costs,
+            params.prune_early,
+            params.paths,
+            params.time_limit,
+        )
+        self.history = History(problem, params.step)
+        self.crews = tuple(self._free_id(f"crew{n + 1}") for n in range(params.crews))
+        self.staff: tuple[str, ...] = ()
+        if self.simulates:
+            self._add_staff()
+
+    def _check_small(self) -> None:
+        try:
+            simple_paths(self.problem.supply, self.problem.demands)
+        except TooManyPaths:
+            raise InputError(
+                f"params.method: {self.params.method} is for small cases, and these demands have "
+                f"too many paths to list (the limit is {MOST_PATHS:,}); use cedar"
+            ) from None
+
+    def _free_id(self, id: str) -> str:
+        return self._free_id(f"{id}_") if id in self.network else id
+
+    def _add_staff(self) -> None:
+        """The operator can call, and the crews can reach, every site, whatever is broken."""
+        least = _LEAST_HOPS_IN_A_STEP * self.links.hop
+        if self.params.step < least:
+            raise InputError(
+                f"params.step: leaves no time for probes on these links; make it at least "
+                f"{format_duration(least)}"
+            )
+        self.interval = self.params.step / _LOOKS_IN_A_STEP
+        network, self.operator = self.network, self._free_id("operator")
+        self.built = network.graph["mendable"] = network.copy()
+        self.staff = (self.operator, *self.crews)
+        places = [place for _, place in network.nodes(data="position") if place]
+        depot = (min(x for x, _ in places), min(y for _, y in places)) if places else None
+        for agent in self.staff:
+            network.add_node(agent, position=depot, role=None)
+            others = [*self.built, *([] if agent == self.operator else [self.operator])]
+            network.add_edges_from(((agent, other) for other in others), weight=1.0, length=0.0)
+        longest = max(
+            (link["length"] or 0.0 for *_, link in self.built.edges(data=True)), default=0
+        )
+        tries = self.channel.misses
+        first_tries = min(tries, self.links.rare_run(longest, _UNHEARD))
+        self.patience = Patience(self.channel.retry, tries, first_tries)
+        self.numbers = self.problem.numbers
+        self.ends = {self.problem.ids[end] for end in endpoints(self.problem.demands)}
+
+    def plan(self) -> Any:
+        if self.simulates:
+            return Plan(self.task.bound(), [])
+        random = Random(derive(self.seed, "repairs"))
+        return self.task.solve(cast(Informed, self.params.method), random)
+
+    def follow(self, plan: Any) -> None:
+        if len(self.problem.broken.intersection(plan.order)) < len(plan.order):
+            raise InputError("the stored plan is damaged (it repairs what is not broken)")
+        if not plan.complete:
+            self._warn_cut_short()
+        self.chosen = plan
+        self.history.enact(plan.order, self.crews)
+
+    def _warn_cut_short(self) -> None:
+        method = self.params.method
+        limit = "its limit of work" if method in _SCHEDULES else "params.time_limit"
+        self.warn(f"{method} was cut short by {limit}, so a better plan may exist")
+
+    def role(self, id: str) -> str:
+        if id in self.staff:
+            return "operator" if id == self.operator else "crew"
+        return "endpoint" if self.simulates and id in self.ends else "router"
+
+    def agent(self, id: str) -> Protocol:
+        params, problem = self.params, self.problem
+        if id in self.crews:
+            return Crew(self.operator, params.step, self.patience)
+        if id == self.operator:
+            return Operator(
+                Picture(self.task.as_seen, problem.ids),
+                self.task.demands,
+                Planner(
+                    cast(Progressive, params.method), params.crews, prune_early=params.prune_early
+                ),
+                self.crews,
+                params.step,
+                self.patience,
+                verifies=params.verify,
+            )
+        lines = tuple(self.built[id])
+        dead = tuple(other for other in lines if self.numbers[id, other] in problem.broken)
+        damage = Shock("", self.numbers[(id,)] in problem.broken, dead)
+        return Site(Prober(lines, self.operator, self.patience), self.crews, damage)
+
+    def watch(self, scene: Scene) -> Ending | None:
+        began = max(scene.time_s - self.interval, 0.0)
+        self.history.observe(began, scene.notes.get("site", {}), scene.survivors)
+        progress = scene.notes.get("progress", {}).get(self.operator)
+        if not scene.calm:
+            return None
+        if progress == "stuck" or (progress != "done" and self.operator not in scene.survivors):
+            return "stalled"
+        return "finished" if progress == "done" else None
+
+    def judge(self, outcome: Outcome) -> Verdict:
+        params, problem, history = self.params, self.problem, self.history
+        if self.simulates:  # a run that a limit ended was not watched to its end
+            sites = {id: outcome.reports[id] for id in problem.ids}
+            history.observe(outcome.timeline[-1]["time_s"], sites, outcome.survivors)
+        horizon = params.horizon or math.ceil(len(problem.broken) / params.crews)
+        found = verdict(history, self.most, self.chosen.lower_bound, horizon, self.staff)
+        checks, metrics = dict(found.checks), dict(found.metrics)
+        if self.chosen.committed is not None:
+            share = self.chosen.committed / sum(demand.flow for demand in problem.demands)
+            metrics["demand_committed"] = round(share, 6)
+        if self.simulates:
+            report = outcome.reports[self.operator]
+            if not report["proven"]:
+                self._warn_cut_short()
+            checks["operator_not_misled"] = history.out.isdisjoint(report["working"])
+            visited = {visit.part for visit in history.visits}
+            metrics["monitors"] = [id for node, id in enumerate(problem.ids) if node in visited]
+            metrics["monitor_count"] = len(metrics["monitors"])
+            metrics["probes"] = outcome.sent.get("Probe", 0)
+            metrics["forgeries"] = report["forgeries"]
+        return replace(found, checks=checks, metrics=metrics)

@@ -1,0 +1,241 @@
+"""Its params, and the steps from them to agents and to a verdict."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from itertools import pairwise
+from typing import Any, ClassVar
+
+from gridmote.agents.building import BuildingModel
+from gridmote.agents.regulation_attacks import FalseMeter, ForgePrices, IgnorePrices
+from gridmote.errors import InputError
+from gridmote.panels import Overlay
+from gridmote.protocols.regulation.market import ISO, OPERATOR, Timing
+from gridmote.runtime.coordinator import Ending
+from gridmote.runtime.protocol import Protocol
+from gridmote.solvers.regulation.blocking import levels, stationary
+from gridmote.solvers.regulation.dynamic import (
+    MOST_STATES,
+    TooManyStates,
+    list_states,
+    solve_dynamic,
+)
+from gridmote.solvers.regulation.prices import Optimum, best_offer, solve_program
+from gridmote.studies.regulation.params import (
+    Choose,
+    RegulationParams,
+    check_contract,
+    read_building,
+)
+from gridmote.studies.regulation.recorder import Recorder, Tracking, kw_of
+from gridmote.studies.regulation.request import check_reach, read_schedule, within_reach
+from gridmote.study import Outcome, Scene, Study, Verdict
+
+__all__ = ["FalseMeter", "ForgePrices", "IgnorePrices", "Regulation"]  # the catalog finds these
+
+_LOOK_S = 0.05
+_MOST_ACTIVE, _MOST_LOADS = 200_000, 20_000_000  # at once, and in a run
+_MOST_LEVELS = 300_000  # for the exact welfare of static prices
+_MOST_STATES_IN_A_RUN = 100_000  # summed over the different requests
+_SCATTER = 3  # standard deviations of the consumption that the ramp's check puts down to chance
+
+
+class Regulation(Study):
+    """A building follows the grid's regulation requests by pricing its own loads."""
+
+    name = "regulation"
+    makes_network = True
+    defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "channel": {"retry": "1s", "heartbeat": "off"},
+        "limits": {"time": "365d"},  # params.duration comes first
+        "output": {"trace": "off"},  # an hour has a quarter of a million messages
+    }
+    Params = RegulationParams  # type: ignore[assignment]
+    params: RegulationParams
+
+    def prepare(self) -> None:
+        self.building = read_building(self)
+        self._lay_out()
+        if self.params.choose:
+            self._prepare_choice(self.params.choose)
+            return
+        check_contract(self.building)
+        self.schedule = schedule = read_schedule(self, self.building)
+        if self.params.holds.max_price is None:
+            self.building = self.building.asked_to_hold(self.building.reserve_kw)
+        meter = self.params.meter or (2.0 if self.params.policy == "feedback" else 10.0)
+        derived = {"duration": schedule.duration, "period": schedule.period, "meter": meter}
+        derived["response"] = self.params.response or round(2 * (meter + self.links.hop), 6)
+        self.params = self.params.model_copy(update=derived)
+        if self.params.policy == "dynamic":
+            self._check_states()
+        self.simulates = schedule.duration > 0
+        if self.simulates:
+            self._prepare_agents(meter)
+
+    def _lay_out(self) -> None:
+        count = self.params.zones
+        self.zones = {f"z{number + 1}": number for number in range(count)}
+        places = {ISO: (0.0, 20.0), OPERATOR: (0.0, 0.0)}
+        for zone, number in self.zones.items():
+            angle = math.pi * (number + 0.5) / count
+            places[zone] = -20 * math.cos(angle), -20 * math.sin(angle)
+        self.network.graph["name"] = f"a building of {count:,} zone{'s' * (count > 1)}"
+        for agent, place in places.items():
+            self.network.add_node(agent, position=place, role=None)
+        for holder in (ISO, *self.zones):
+            self.network.add_edge(OPERATOR, holder, weight=20.0, length=20.0)
+
+    def _prepare_choice(self, choose: Choose) -> None:
+        building, self.simulates = self.building, False
+        for key in ("signal", "request", "duration"):
+            if getattr(self.params, key):
+                raise InputError(f"params.{key}: with params.choose there is no run; remove one")
+        if self.params.holds.max_price is None:
+            check_reach(building, building.reserve_kw, building.reserve_kw)
+            building = self.building = building.asked_to_hold(building.reserve_kw)
+        most = building.steady_kw.rates[0] + building.holds.steady_kw().rates[0]
+        if (nominal := self.params.scale * choose.nominal_kw) > most:
+            raise InputError(
+                f"params.choose.nominal_kw: at no price loads and holds come to {most:g} kW, "
+                f"which is less than {nominal:g}; lower it"
+            )
+        self.offer = best_offer(building, nominal, choose.deviation_cost, choose.reserve_cost)
+        if self.offer.reserve_kw > self.offer.average_kw:
+            self.warn("the best reserve is above the average load, so it could not be sold")
+
+    def _check_states(self) -> None:
+        mend = 'shrink the building, as with params.scale, or use "static" or "feedback"'
+        try:
+            states = len(list_states(self.building))
+        except TooManyStates:
+            raise InputError(
+                f'params.policy: "dynamic" solves for every state, and this building has more '
+                f"than the limit of {MOST_STATES:,}; {mend}"
+            ) from None
+        requests = len(set(self.schedule.max_prices))
+        if requests * max(states, 100) > _MOST_STATES_IN_A_RUN:
+            raise InputError(
+                f'params.policy: "dynamic" would solve {states:,} states for each of {requests:,} '
+                f"requests, and the limit is {_MOST_STATES_IN_A_RUN // max(states, 100):,} "
+                f"requests; raise params.period, {mend}"
+            )
+
+    def _prepare_agents(self, meter: float) -> None:
+        kinds, duration = self.building.kinds, self.schedule.duration
+        if duration < 1:
+            raise InputError("params.duration: must be at least 1s, or 0 to solve without a run")
+        rates = solve_program(self.building.with_hold_price(self.schedule.max_prices[0])).rates
+        opening = [int(rate * each.stay + 1e-9) for rate, each in zip(rates, kinds, strict=True)]
+        if sum(opening) > _MOST_ACTIVE or sum(rates) * duration / 60 > _MOST_LOADS:
+            raise InputError(
+                f"params: would run {sum(rates) * duration / 60:,.0f} loads, {sum(opening):,} at "
+                f"once, and the limits are {_MOST_LOADS:,} and {_MOST_ACTIVE:,}; "
+                "lower params.duration or params.scale"
+            )
+        lag = min(1.5 * self.links.hop, meter / 2)
+        timing = Timing(meter, lag, self.channel.retry, self.channel.misses)
+        if 2 * self.links.latency >= timing.retry * timing.tries:
+            self.warn("loads give up before an answer can come; raise channel.retry")
+        self.model = BuildingModel(self.building, len(self.zones), opening, timing)
+        self.recorder = Recorder(len(kinds), duration)
+        self.interval = _LOOK_S
+
+    def agent(self, id: str) -> Protocol:
+        if id == ISO:
+            return self.model.system_operator(self.schedule.max_prices, self.schedule.period)
+        if id == OPERATOR:
+            assert self.params.response
+            return self.model.operator(self.params.policy, self.params.response)
+        return self.model.zone(self.zones[id])
+
+    def role(self, id: str) -> str:
+        return "zone" if id in self.zones else id
+
+    def watch(self, scene: Scene) -> Ending | None:
+        self.recorder.look(scene.time_s, scene.notes)
+        return "finished" if scene.time_s >= self.schedule.duration else None
+
+    def judge(self, outcome: Outcome) -> Verdict:
+        if self.params.choose:
+            return self._judge_choice()
+        max_prices = self.schedule.max_prices
+        solved = {at: solve_program(self.building.with_hold_price(at)) for at in set(max_prices)}
+        optima = [solved[at] for at in max_prices]
+        checks, metrics = self._theory(optima)
+        exports = {"periods.csv": self._periods(optima)}
+        if not self.simulates:
+            return Verdict(checks, metrics, exports=exports)
+
+        building, recorder = self.building, self.recorder
+        # Once every agent is down, nothing changes. A run that a limit cut short ends there.
+        recorder.close(outcome.timeline[-1]["time_s"] if outcome.survivors else math.inf)
+        tracking = Tracking(building, self.schedule.signal, recorder.active)
+        load_kw, held_kw = kw_of(building, recorder.mean_active)
+        idle_kw = building.capacity_kw - load_kw - held_kw
+        checks["within_capacity"] = recorder.peak_kw <= building.capacity_kw + 1e-6
+        checks["within_reserve"] = recorder.peak_held_kw <= 2 * building.reserve_kw + 1e-6
+        if tracking.shortfall_kw is not None:
+            checks["ramp_met"] = tracking.shortfall_kw <= _SCATTER * self._scatter(metrics["rates"])
+        refused, admitted = (outcome.sent.get(answer, 0) for answer in ("Refuse", "Admit"))
+        metrics |= {
+            "mean_active": recorder.mean_active,
+            "mean_kw": load_kw + held_kw,
+            "peak_kw": recorder.peak_kw,
+            "load_kw": load_kw,
+            "utility": recorder.utility,
+            "welfare": recorder.utility - building.penalty * idle_kw,
+            "refused": refused / max(1, refused + admitted),
+            **tracking.scores(),
+            "ramp_shortfall_kw": tracking.shortfall_kw,
+        }
+        if tracking.times:
+            exports["tracking.csv"] = tracking.rows()
+        return Verdict(checks, metrics, tracking.charts(), Overlay(shade_by="kw"), exports)
+
+    def _theory(self, optima: list[Optimum]) -> tuple[dict[str, bool], dict[str, Any]]:
+        """What follows from the model alone, with no run."""
+        building, shares = self.building, self.schedule.shares()
+        columns = zip(*((*each.rates, each.upper_bound) for each in optima), strict=True)
+        *rates, bound = (
+            math.fsum(share * value for share, value in zip(shares, column, strict=True))
+            for column in columns
+        )
+        reserve = building.reserve_kw
+        neutral = building.hold_price_for(reserve) if within_reach(building, reserve) else None
+        exact = {}
+        if len(requests := set(self.schedule.max_prices)) == 1:
+            building = building.with_hold_price(*requests)
+            if levels(building) <= _MOST_LEVELS:
+                exact["static_welfare"] = stationary(building, optima[0].prices).welfare
+            if self.params.policy == "dynamic":
+                exact["dynamic_welfare"] = solve_dynamic(building).welfare
+        ladder = [*exact.values(), bound]
+        slack = 1e-7 * (abs(bound) + building.penalty * building.capacity_kw)
+        ordered = all(low <= high + slack for low, high in pairwise(ladder))
+        metrics = {"rates": rates, "neutral_price": neutral, "upper_bound": bound}
+        metrics |= dict.fromkeys(("static_welfare", "dynamic_welfare")) | exact
+        return {"welfare_ordered": ordered} if exact else {}, metrics
+
+    def _periods(self, optima: list[Optimum]) -> list[dict[str, float]]:
+        names = [*range(1, len(self.building.classes) + 1), "holds"]
+        return [
+            {"time_s": turn * self.schedule.period, "max_price": self.schedule.max_prices[turn]}
+            | {f"rate_{name}": rate for name, rate in zip(names, optimum.rates, strict=True)}
+            | {f"price_{name}": price for name, price in zip(names, optimum.prices, strict=True)}
+            for turn, optimum in enumerate(optima)
+        ]
+
+    def _scatter(self, rates: list[float]) -> float:
+        """The standard deviation of what the loads would draw at these rates, were none refused."""
+        pairs = zip(self.building.classes, rates[:-1], strict=True)
+        return math.sqrt(sum(rate * each.stay * each.kw**2 for each, rate in pairs))
+
+    def _judge_choice(self) -> Verdict:
+        offer = self.offer
+        chosen = replace(self.building, average_kw=offer.average_kw, reserve_kw=offer.reserve_kw)
+        optimum = solve_program(chosen)
+        held_kw = optimum.rates[-1] * chosen.holds.energy
+        neutral = abs(held_kw - offer.reserve_kw) <= 1e-9 * chosen.capacity_kw
+        metrics = asdict(offer) | {"rates": optimum.rates, "upper_bound": optimum.upper_bound}
+        return Verdict({"energy_neutral": neutral}, metrics)

@@ -1,0 +1,1 @@
+"""Ready scenarios, the papers' experiments, and the files for a cluster."""

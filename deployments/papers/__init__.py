@@ -1,0 +1,1 @@
+"""The papers' experiments, which `gridmote reproduce` runs by name."""

@@ -1,0 +1,1 @@
+"""The messages and state machines of the study `link-schedule`."""

@@ -1,0 +1,268 @@
+"""Access to a shared medium in superframes, after IEEE 802.15.4: CSMA/CA, and TDMA on demand.
+
+Each of the two has its own queue, and sends in its own part of the superframe. A unicast frame is
+acknowledged in the next slot, and has a few attempts. If they all fail, the neighbour is pinged,
+and if it is silent, the protocol above is told that the link is down.
+
+A reserved slot is claimed two slots ahead, and the receiver grants it to one claimant. Whoever
+overhears another's grant keeps silent, so reserved frames never collide.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+from gridmote.runtime.layer import Layer
+from gridmote.runtime.messages import Body, Envelope, Message, unwrap
+from gridmote.runtime.protocol import Node, Protocol
+from gridmote.solvers.metering.traffic import Superframe
+
+QUEUE = 32  # frames
+_PINGS, _PING_EVERY = 6, 4  # slots
+_MOST_REFUSALS = 64  # of a slot, before that counts as a failed attempt
+
+
+class Critical(Message, frozen=True):
+    """A message of a subclass goes in a reserved slot."""
+
+
+class Frame(Envelope[Body], frozen=True):
+    number: int
+
+
+class Resend(Frame[Body], frozen=True):
+    counted_apart: ClassVar[bool] = True
+
+
+class Signal(Message, frozen=True):
+    signal: ClassVar[bool] = True
+
+
+class Receipt(Signal, frozen=True):
+    number: int
+
+
+class Claim(Signal, frozen=True):
+    pass
+
+
+class Grant(Signal, frozen=True):
+    pass
+
+
+class Refusal(Signal, frozen=True):
+    pass
+
+
+class Ping(Signal, frozen=True):
+    pass
+
+
+class Pong(Signal, frozen=True):
+    pass
+
+
+class Queue:
+    """Frames in turn. Only the first is under way, and the queue is the tag of its alarm."""
+
+    def __init__(self, mac: "SlottedMAC", first: int, length: int) -> None:
+        self.mac = mac
+        self.frames: deque[tuple[str | None, Message, int]] = deque()
+        self.attempts = 0
+        self.sent = False  # the first frame has been on the air
+        self._first, self._length = first, length  # its part of a superframe
+
+    def nth_slot(self, count: int) -> int:
+        """This queue's slots are counted from 0, over all superframes."""
+        frame, within = divmod(count, self._length)
+        return frame * self.mac.frame.slots + self._first + within
+
+    def count_from(self, slot: int) -> int:
+        """The count of this queue's first slot at or after `slot`."""
+        frame, within = divmod(slot, self.mac.frame.slots)
+        return frame * self._length + min(max(within - self._first, 0), self._length)
+
+    def begin(self) -> None:
+        """Start an attempt at the first frame."""
+        raise NotImplementedError
+
+    def at(self, slot: int, then: Any) -> None:
+        self.then = then
+        self.mac.wake_at(slot, self)
+
+    def transmit(self) -> None:
+        to, message, number = self.frames[0]
+        if to is None:
+            self.mac.below.broadcast(message)
+            self.next()
+        else:
+            self.mac.below.send(to, (Resend if self.sent else Frame)(message, number))
+            self.sent = True
+            self.at(self.mac.slot + 3, self.fail)
+
+    def fail(self) -> None:
+        self.attempts += 1
+        if self.attempts < self.mac.frame.attempts:
+            self.begin()
+        else:
+            self.mac.give_up(self.frames[0][0])
+            self.next()
+
+    def next(self) -> None:
+        self.frames.popleft()
+        self.attempts, self.sent = 0, False
+        if self.frames:
+            self.begin()
+        else:
+            self.mac.cancel_alarm(self)
+
+
+class Contended(Queue):
+    def begin(self) -> None:
+        self._stage = 0
+        self._back_off(self.count_from(self.mac.slot))
+
+    def _back_off(self, earliest: int) -> None:
+        self._look = earliest + int(self.mac.random.random() * self.mac.frame.windows[self._stage])
+        self.at(self.nth_slot(self._look + 2), self._sense)
+
+    def _sense(self) -> None:
+        """Both looks at the channel are judged now, when the frame would go out."""
+        mac, now = self.mac, self.mac.slot
+        for look in (self._look, self._look + 1):
+            if 0 < (ago := now - self.nth_slot(look)) <= mac.frame.slots + 2 and mac.overheard(ago):
+                self._stage += 1
+                if self._stage < len(mac.frame.windows):
+                    self._back_off(look + 1)
+                else:
+                    self.fail()
+                return
+        self.transmit()
+
+
+class Reserved(Queue):
+    claimed = -9  # the slot of the latest claim
+
+    def begin(self) -> None:
+        self._refusals = 0
+        self._claim_after(3 * bool(self.attempts))
+
+    def _claim_after(self, most: int) -> None:
+        """Those that failed together wait for different numbers of slots."""
+        mac = self.mac
+        pause = int(mac.random.random() * (most + 1)) if most else 0
+        slot = self.nth_slot(self.count_from(mac.slot + 2) + pause) - 2
+        if slot == mac.slot:
+            self._claim()
+        else:
+            self.at(slot, self._claim)
+
+    def _claim(self) -> None:
+        self.claimed = self.mac.slot
+        self.mac.below.send(self.frames[0][0] or "", Claim())
+        self.at(self.claimed + 3, self.fail)
+
+    def on_answer(self, sender: str, *, granted: bool) -> None:
+        mac = self.mac
+        if not self.frames or sender != self.frames[0][0] or mac.slot != self.claimed + 2:
+            return
+        self.claimed = -9
+        if granted and mac.overheard(1, Grant) == [sender]:
+            self.transmit()
+        elif self._refusals < _MOST_REFUSALS:
+            self._refusals += 1
+            self._claim_after(min(2 * self._refusals, 15))
+        else:
+            self.fail()
+
+
+class SlottedMAC(Layer):
+    """A broadcast goes to all neighbours, once, in a contended slot."""
+
+    transport = True
+
+    def __init__(self, inner: Protocol, frame: Superframe) -> None:
+        super().__init__(inner)
+        self.frame = frame
+        self.contended = Contended(self, 0, frame.contended)
+        self.reserved = Reserved(self, frame.contended, frame.reserved)
+        self.numbered = self.overflows = self.given_up = 0
+        self.granted = -1  # the slot of the latest grant
+        self.latest: dict[tuple[str, bool], int] = {}  # number heard, by sender and queue
+        self.pings: dict[str, int] = {}
+
+    @property
+    def slot(self) -> int:
+        return int(self.below.now / self.frame.slot + 1e-4)
+
+    def wake_at(self, slot: int, tag: Any) -> None:
+        self.set_alarm(max(slot * self.frame.slot - self.below.now, 0.0), tag)
+
+    def send(self, to: str, message: Message) -> None:
+        critical = isinstance(unwrap(message), Critical)
+        self._enqueue(self.reserved if critical else self.contended, to, message)
+
+    def broadcast(self, message: Message, to: Iterable[str] | None = None) -> None:
+        self._enqueue(self.contended, None, message)
+
+    def _enqueue(self, queue: Queue, to: str | None, message: Message) -> None:
+        if len(queue.frames) == QUEUE:
+            self.overflows += 1
+            return
+        self.numbered = (self.numbered + 1) % 128  # in one byte, as in the standard
+        queue.frames.append((to, message, self.numbered))
+        if len(queue.frames) == 1:
+            queue.begin()
+
+    def on_alarm(self, tag: Any) -> None:
+        if isinstance(tag, Queue):
+            tag.then()
+        else:
+            self._ping(tag)
+
+    def on_message(self, node: Node, sender: str, message: Any) -> None:
+        if not isinstance(message, Signal | Frame):
+            self.inner.on_message(self, sender, message)
+            return
+        if self.pings.pop(sender, None):
+            self.cancel_alarm(sender)
+        match message:
+            case Frame():
+                self._on_frame(sender, message)
+            case Claim():
+                slot = self.slot
+                free = slot not in (self.granted, self.reserved.claimed + 1)
+                self.granted = slot if free else self.granted
+                node.send(sender, Grant() if free else Refusal())
+            case Grant() | Refusal():
+                self.reserved.on_answer(sender, granted=isinstance(message, Grant))
+            case Receipt(number=number):
+                for queue in (self.reserved, self.contended):
+                    if queue.sent and queue.frames[0][::2] == (sender, number):
+                        queue.next()
+            case Ping():
+                node.send(sender, Pong())
+
+    def _on_frame(self, sender: str, frame: Frame[Any]) -> None:
+        self.below.send(sender, Receipt(frame.number))
+        source = sender, isinstance(unwrap(frame), Critical)
+        if type(frame) is not Resend or self.latest.get(source) != frame.number:
+            self.latest[source] = frame.number
+            self.inner.on_message(self, sender, frame.body)
+
+    def give_up(self, neighbour: str | None) -> None:
+        self.given_up += 1
+        if neighbour is not None and neighbour not in self.pings:
+            self._ping(neighbour)
+
+    def _ping(self, neighbour: str) -> None:
+        self.pings[neighbour] = self.pings.get(neighbour, 0) + 1
+        if self.pings[neighbour] <= _PINGS:
+            self.below.send(neighbour, Ping())
+            self.wake_at(self.slot + _PING_EVERY, neighbour)
+        else:
+            del self.pings[neighbour]
+            self.inner.on_link_down(self, neighbour)
+
+    def report(self) -> dict[str, Any]:
+        return self.inner.report() | {"overflows": self.overflows, "given_up": self.given_up}

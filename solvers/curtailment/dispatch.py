@@ -1,0 +1,94 @@
+"""The DC optimal power flow: the cheapest output that meets the load within all ratings."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gridmote.solvers.arrays import Floats
+from gridmote.solvers.curtailment.grid import Cost, Grid, Topology
+
+_BASE = 100.0  # MW; the solver is surer with numbers near one
+
+
+def cost_of(grid: Grid, output: Floats) -> float | None:
+    costs = grid.generators.costs
+    return None if costs is None else math.fsum(map(Cost.at, costs, output.tolist()))
+
+
+def optimal_dispatch(topology: Topology, demand: Floats) -> Floats | None:
+    """None if there is none. An island without a generator is left dark.
+
+    The variables are the angles, the outputs, and for each generator a bound on its cost's lines.
+    """
+    import clarabel
+    from scipy import sparse
+
+    grid = topology.grid
+    generators, branches, costs = grid.generators, grid.branches, grid.generators.costs
+    assert costs is not None
+    buses, units = len(demand), len(costs)
+    angle, output, bound = (
+        sparse.eye_array(size, buses + 2 * units, k=first, format="csr")
+        for size, first in ((buses, 0), (units, buses), (units, buses + units))
+    )
+    flow, shifted = topology.by_angle @ angle / _BASE, topology.by_shift / _BASE
+    at_bus = sparse.csr_array((np.ones(units), (generators.bus, range(units))), (buses, units))
+    lit = np.isin(topology.island, topology.island[generators.bus])
+    equal = [
+        (
+            at_bus @ output - topology.incidence.T @ flow,
+            demand * lit / _BASE + topology.incidence.T @ shifted,
+        ),
+        (angle[topology.references], np.zeros(topology.islands)),
+    ]
+
+    owner, slope, intercept = np.array(
+        [(unit, *line) for unit, cost in enumerate(costs) for line in cost.lines]
+    ).T
+    money = _BASE * max(1.0, float(np.median(np.abs(slope))))
+    lines = sparse.diags_array(slope * _BASE / money) @ output[owner.astype(int)]
+    across = topology.incidence @ angle
+    rating = np.where(topology.closed, branches.rating, np.inf) / _BASE
+    at_most = [
+        (output, generators.most / _BASE),
+        (-output, -generators.least / _BASE),
+        (flow, rating - shifted),
+        (-flow, rating + shifted),
+        (across, np.where(topology.closed, branches.most_angle, np.inf)),
+        (-across, np.where(topology.closed, -branches.least_angle, np.inf)),
+        (lines - bound[owner.astype(int)], -intercept / money),
+    ]
+    at_most = [(rows[np.isfinite(top)], top[np.isfinite(top)]) for rows, top in at_most]
+
+    curvature = np.array([2 * cost.quadratic * _BASE**2 / money for cost in costs])
+    settings: Any = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"  # one thread, one result
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
+    settings.reduced_tol_feas = settings.reduced_tol_gap_rel = 1e-7
+    solution = clarabel.DefaultSolver(
+        sparse.csc_matrix(output.T @ sparse.diags_array(curvature) @ output),
+        bound.sum(axis=0),
+        sparse.csc_matrix(sparse.vstack([rows for rows, _ in equal + at_most])),
+        np.concatenate([side for _, side in equal + at_most]),
+        [
+            clarabel.ZeroConeT(sum(len(side) for _, side in equal)),
+            clarabel.NonnegativeConeT(sum(len(side) for _, side in at_most)),
+        ],
+        settings,
+    ).solve()
+    if str(solution.status) not in ("Solved", "AlmostSolved"):
+        return None
+    best: Floats = output @ np.array(solution.x) * _BASE
+    return np.clip(best, generators.least, generators.most)
+
+
+def case_dispatch(topology: Topology, demand: Floats) -> Floats:
+    """The case's own output. As in MATPOWER, a generator at the reference bus makes up the rest."""
+    generators = topology.grid.generators
+    output = generators.output.copy()
+    for island, reference in enumerate(topology.references):
+        if len(slack := np.flatnonzero(generators.bus == reference)):
+            within = topology.island == island
+            output[slack[0]] += demand[within].sum() - output[within[generators.bus]].sum()
+    return output

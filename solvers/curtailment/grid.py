@@ -1,0 +1,154 @@
+"""A transmission grid, and its DC power flow. Power is in MW, and buses go by their place."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridmote.solvers.arrays import Flags, Floats, Ints
+
+
+class Cost(NamedTuple):
+    """Of a generator's output p: `quadratic` p^2, plus the highest of the `lines`."""
+
+    quadratic: float
+    lines: tuple[tuple[float, float], ...]  # slope and intercept
+
+    def at(self, output: float) -> float:
+        return self.quadratic * output**2 + max(slope * output + c for slope, c in self.lines)
+
+
+@dataclass(frozen=True)
+class Buses:
+    number: Ints
+    load: Floats  # of customers; negative where a case hides generation in it
+    shunt: Floats
+    is_reference: Flags
+
+
+@dataclass(frozen=True)
+class Branches:
+    start: Ints
+    end: Ints
+    susceptance: Floats  # MW for a radian, with the tap
+    shift: Floats  # radians
+    rating: Floats  # infinite where there is none
+    least_angle: Floats
+    most_angle: Floats
+    in_service: Flags
+
+
+@dataclass(frozen=True)
+class Generators:
+    """Those in service."""
+
+    bus: Ints
+    output: Floats
+    least: Floats
+    most: Floats
+    costs: tuple[Cost, ...] | None
+
+
+@dataclass(frozen=True)
+class Grid:
+    buses: Buses
+    branches: Branches
+    generators: Generators
+
+    @cached_property
+    def branch_names(self) -> list[str]:
+        """Such as "8-9". The second of two parallel branches is "8-9#2"."""
+        names, seen = [], dict[frozenset[int], int]()
+        number = self.buses.number
+        for a, b in zip(number[self.branches.start], number[self.branches.end], strict=True):
+            count = seen[frozenset((a, b))] = seen.get(frozenset((a, b)), 0) + 1
+            names.append(f"{a}-{b}" + f"#{count}" * (count > 1))
+        return names
+
+    def injection(self, output: Floats, load: Floats) -> Floats:
+        return np.bincount(self.generators.bus, output, len(load)) - load
+
+    def loading(self, flows: Floats) -> Floats:
+        return np.abs(flows) / self.branches.rating
+
+
+class Singular(ArithmeticError):
+    """Reactances of opposite sign cancel, so that the flows are not determined."""
+
+
+class Topology:
+    """The grid with some branches closed. Each island has a reference bus of its own."""
+
+    def __init__(self, grid: Grid, closed: Flags) -> None:
+        from scipy import sparse
+        from scipy.sparse.csgraph import connected_components
+        from scipy.sparse.linalg import splu
+
+        self.grid, self.closed = grid, closed
+        branches, size = grid.branches, len(grid.buses.number)
+        rows = np.flatnonzero(closed)
+        ends = np.concatenate([branches.start[rows], branches.end[rows]])
+        self.incidence: Any = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), ends)), (len(closed), size)
+        )
+        self.island: Ints
+        touching = abs(self.incidence)
+        self.islands, self.island = connected_components(touching.T @ touching, directed=False)
+        preferred = np.argsort(~grid.buses.is_reference, kind="stable")
+        self.references: Ints = preferred[np.unique(self.island[preferred], return_index=True)[1]]
+
+        self.by_angle: Any = sparse.diags_array(branches.susceptance) @ self.incidence
+        self.by_shift: Floats = np.where(closed, -branches.susceptance * branches.shift, 0.0)
+        self._free = np.setdiff1d(np.arange(size), self.references)
+        admittance = (self.incidence.T @ self.by_angle).tocsr()[self._free][:, self._free]
+        try:
+            self._factors = splu(admittance.tocsc()) if len(self._free) else None
+        except RuntimeError:
+            raise Singular from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Topology, (self.grid, self.closed)  # the factors cannot be pickled
+
+    def _angles(self, injection: Floats) -> Floats:
+        angles = np.zeros(injection.shape)
+        if self._factors is not None:
+            angles[self._free] = self._factors.solve(injection[self._free])
+        return angles
+
+    def flows(self, injection: Floats) -> Floats:
+        """From each branch's start to its end. An island's reference takes up its imbalance."""
+        angles = self._angles(injection - self.incidence.T @ self.by_shift)
+        return np.asarray(self.by_angle @ angles + self.by_shift)
+
+    def shift_factors(self, branches: Ints) -> Floats:
+        """For each of these branches and each bus: its flow of one MW sent to the reference."""
+        factors = self._angles(self.by_angle[branches].toarray().T).T
+        return np.where(np.abs(factors) < 1e-10, 0.0, factors)
+
+
+def balance(topology: Topology, setpoints: Floats, demand: Floats) -> tuple[Floats, Floats]:
+    """The generators' output and the load served, once each island's frequency has settled.
+
+    Generators share an imbalance by the room that they have. Where that is too little, all loads
+    of the island are cut alike, or all its sources.
+    """
+    generators = topology.grid.generators
+    output, served = setpoints.copy(), demand.copy()
+    for island in range(topology.islands):
+        buses, units = topology.island == island, topology.island[generators.bus] == island
+        if not units.any():
+            served[buses] = 0.0
+            continue
+        gap = demand[buses].sum() - output[units].sum()
+        limit = generators.most if gap > 0 else generators.least
+        room = np.maximum(np.sign(gap) * (limit - output)[units], 0.0)
+        if room.sum() > 0:
+            output[units] += np.sign(gap) * room * min(1.0, abs(gap) / room.sum())
+        if room.sum() < abs(gap):
+            given = np.concatenate([output[units], -demand[buses]])
+            excess = given * given.sum() > 0  # the side that there is too much of
+            if excess.any():
+                given[excess] *= max(0.0, 1 - given.sum() / given[excess].sum())
+            output[units], served[buses] = given[: units.sum()], -given[units.sum() :]
+    return output, served
