@@ -61,9 +61,7 @@ class Reproduction(Size):
     exhibits: Annotated[list[Exhibit], Field(min_length=1)]
 
     def sized(self, *, full: bool) -> Size:
-        vary = self.vary | (
-            {CASE: list(self.cases)} if self.cases and CASE not in self.vary else {}
-        )
+        vary = self.vary | ({CASE: self.vary.get(CASE, list(self.cases))} if self.cases else {})
         if full:
             return Size(seeds=self.seeds, set=self.set, vary=vary)
         quick = self.quick

@@ -45,8 +45,8 @@ def verdict(town: Town, params: Any, shares: Floats, lower_bound: float, network
     used = 100 * load[sites] / problem.capacity[sites].clip(1e-30)
     fullest = Series(list(range(1, len(sites) + 1)), sorted(used.tolist(), reverse=True))
     chart = Chart("Load", "open sites, fullest first", "% of capacity", {"": fullest}, "points")
-    sites = [agent for agent, role in network.nodes(data="role") if role == "site"]
-    overlay = Overlay(list(network.edges), "a home and its site", marked=sites, marked_label="site")
+    drawn = [agent for agent, role in network.nodes(data="role") if role == "site"]
+    overlay = Overlay(list(network.edges), "a home and its site", marked=drawn, marked_label="site")
     return Verdict(checks, metrics, [chart], overlay, _exports(town, params, shares))
 
 
