@@ -5,6 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from msgspec.structs import replace
 from pydantic import Field
 
+from gridmote.agents.home import Home
+from gridmote.agents.lse import LSE
 from gridmote.protocols.curtailment.messages import (
     Allowance,
     Confirmation,
@@ -21,6 +23,7 @@ _BOUNDLESS = 10**9
 
 class OnHomes(Attack):
     study: ClassVar[str] = "curtailment"
+    wraps = Home
 
     role: Literal["home"] = "home"
 
@@ -85,6 +88,7 @@ class RogueLSE(Attack):
 
     kind: ClassVar[str] = "rogue-lse"
     study: ClassVar[str] = "curtailment"
+    wraps = LSE
 
     role: Literal["lse"] = "lse"
     cuts: Literal["nothing", "everything"] = "nothing"

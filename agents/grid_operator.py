@@ -25,6 +25,7 @@ Finding = Literal["safe", "curtailing", "impossible", "gave-up", "watching"]
 METHODS = {"least-shed": least_shed, "pseudoinverse": pseudoinverse}
 
 SCAN = 1.0  # seconds between two looks at the grid
+FOLLOW = 30.0  # seconds into a round that is not over, between two changes to the generators
 MOST_ROUNDS = 12  # in a row
 _CUSHION = 0.002  # of a rating. Rounds after the first aim that much lower, so that they end.
 _STRIKES = 2  # rounds in which an LSE falls short, before it is asked only as a last resort
@@ -53,6 +54,7 @@ class GridOperator(Protocol):
         self.drill = drill
         self.bus = {lse: contract.bus for lse, contract in contracts.items()}
         self.flexible = {lse: contract.flexible_mw for lse, contract in contracts.items()}
+        self.uncut = dict(self.flexible)  # by the contract, less the load that has really gone
         self.poll: Poll | None = None
         self.rounds: list[dict[str, float]] = []
         self.in_a_row = 0
@@ -60,6 +62,7 @@ class GridOperator(Protocol):
         self.finding: Finding = "watching"
         self.beyond_help: list[str] = []
         self.backed_off = np.zeros(len(grid.generators.bus))
+        self._hopeful = False  # the last round cut something, and fell short
         self._despaired_of: Any = None  # the measurements that left nothing to try
 
     def on_start(self, node: Node) -> None:
@@ -71,6 +74,9 @@ class GridOperator(Protocol):
     def on_timer(self, node: Node, tag: Any) -> None:
         if tag == "scan":
             self._scan(node)
+        elif tag == "follow":
+            self._follow_load(node)
+            node.set_timer(FOLLOW, "follow", background=True)
         elif self.poll and self.poll.on_timer(node):
             self._end_round(node, self.poll)
 
@@ -80,12 +86,16 @@ class GridOperator(Protocol):
 
     def _scan(self, node: Node) -> None:
         measured = node.sense()
-        loading = self.grid.loading(np.array(measured["flows"]))
-        if loading.max(initial=0.0) <= self.limit + ROUNDING:
+        if measured is None:  # the emergency has yet to begin
+            self._find(node, "watching")
+        elif self.grid.loading(np.array(measured["flows"])).max(initial=0) <= self.limit + ROUNDING:
             self.in_a_row, self.beyond_help = 0, []
             self._find(node, "safe")
         elif measured != self._despaired_of:
             relief = self._plan(measured)
+            if self._hopeful and not relief.shed.any():  # homes that were silent may be back
+                self._hopeful, self.flexible = False, dict(self.uncut)
+                relief = self._plan(measured)
             self.beyond_help = [self.grid.branch_names[branch] for branch in relief.beyond_help]
             cuts = {
                 lse: float(relief.shed[bus]) for lse, bus in self.bus.items() if relief.shed[bus]
@@ -118,6 +128,8 @@ class GridOperator(Protocol):
         self.rounds.append(dict(cuts))
         self.in_a_row += 1
         self._before, self._back_off = node.sense(), back_off
+        self._backed_off_before = self.backed_off
+        node.set_timer(FOLLOW, "follow", background=True)
         requests = {lse: Request((node.boots, len(self.rounds)), mw) for lse, mw in cuts.items()}
         deadline = self.conduct.round_deadline if "deadlines" in self.conduct.defences else None
         self.poll = Poll(requests, Done, min(4 * self.conduct.retry, deadline or np.inf), deadline)
@@ -125,24 +137,33 @@ class GridOperator(Protocol):
 
     def _end_round(self, node: Node, poll: Poll) -> None:
         self.poll, cuts = None, self.rounds[-1]
-        fallen = np.array(self._before["load"]) - np.array(node.sense()["load"])
+        node.cancel_timer("follow")
+        fallen = self._follow_load(node)
+        self._hopeful = any(0 < fallen[self.bus[lse]] < mw for lse, mw in cuts.items())
         for lse in cuts:
+            self.uncut[lse] -= fallen[self.bus[lse]]
             if (done := poll.answers.get(lse)) is None:
                 self.strikes[lse] += _STRIKES * ("safe-default" in self.conduct.defences)
                 continue
             self.flexible[lse] = done.flexible_mw
             if "meters" in self.conduct.defences and fallen[self.bus[lse]] < done.cut_mw / 2:
                 self.strikes[lse] += 1
-        # Backing off for load that has not gone would be a redispatch, since others make up for it.
-        gone = sum(min(max(fallen[self.bus[lse]], 0.0), mw) for lse, mw in cuts.items())
-        back_off = self._back_off * gone / max(sum(cuts.values()), 1e-9)
-        if back_off.any():
-            self.backed_off += back_off
-            node.actuate("setpoints", np.array(self._before["output"]) - back_off)
         if self.method == "none":
             self._find(node, "watching")
         else:
             node.set_timer(self.conduct.retry, "scan")
+
+    def _follow_load(self, node: Node) -> Floats:
+        """Back generators off by the load that has gone in this round, and return that by bus."""
+        cuts = self.rounds[-1]
+        fallen = np.array(self._before["load"]) - np.array(node.sense()["load"])
+        # Backing off for load that has not gone would be a redispatch, since others make up for it.
+        gone = sum(min(max(fallen[self.bus[lse]], 0.0), mw) for lse, mw in cuts.items())
+        back_off = self._back_off * gone / max(sum(cuts.values()), 1e-9)
+        if (self._backed_off_before + back_off != self.backed_off).any():
+            self.backed_off = self._backed_off_before + back_off
+            node.actuate("setpoints", np.array(self._before["output"]) - back_off)
+        return np.asarray(fallen)
 
     def _find(self, node: Node, finding: Finding) -> None:
         if finding != self.finding:

@@ -113,4 +113,5 @@ class Home(Protocol):
 
     def report(self) -> dict[str, Any]:
         off = [each.name for each in self.off]
-        return {"off": off, "allowance": self.allowance, "refused": self.refused}
+        heard = {"refused": self.refused, "reached": self.latest != NO_SERIAL}
+        return {"off": off, "allowance": self.allowance} | heard

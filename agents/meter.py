@@ -1,15 +1,18 @@
 """A smart meter and a collector. Both stand on `MeshRouting`, and that on `SlottedMAC`.
 
 Packets go up to the parent. They go down the way by which the meter's own last packet came up.
-Each packet is entered in the run's logbook where it is made, and where it ends.
+Each packet is entered in the run's logbook where it is made, and where it ends. Parcels, which
+carry the messages of whatever stands on a station, go the same ways.
 """
 
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, cast
 
 from msgspec.structs import replace
 
-from gridmote.protocols.metering.mesh_routing import MOST_HOPS, Advert, MeshRouting
+from gridmote.protocols.metering.mesh_routing import MOST_HOPS, Advert, Check, MeshRouting
 from gridmote.protocols.metering.slotted_mac import Critical, SlottedMAC
+from gridmote.protocols.metering.tunnel import Parcel
 from gridmote.runtime.attack import Attack, Captive
 from gridmote.runtime.layer import Layer
 from gridmote.runtime.messages import Message, encode
@@ -61,10 +64,11 @@ class LastGasp(Packet, Critical, frozen=True):
     traffic: ClassVar[Traffic] = LAST_GASP
 
 
-class Station(Protocol):
+class Station(Layer):
     """It makes packets from `start` to `until`, at `load` times the usual rates."""
 
-    def __init__(self, start: float, until: float, load: float) -> None:
+    def __init__(self, inner: Protocol, start: float, until: float, load: float) -> None:
+        super().__init__(inner)
         self.start, self.until, self.load = start, until, load
         self.down: dict[str, str] = {}  # the next hop to each meter
         self.made = self.unroutable = 0
@@ -73,7 +77,7 @@ class Station(Protocol):
     def plan(self, node: Node, kind: type[Packet], delay: float) -> None:
         due = max(node.now, self.start) + delay
         if due < self.until:
-            node.set_timer(due - node.now, kind)
+            self.set_alarm(due - node.now, kind)
 
     def make(self, node: Node, kind: type[Packet], meter: str) -> None:
         self.made += 1
@@ -82,7 +86,7 @@ class Station(Protocol):
         node.actuate("made", (kind.traffic.name, number, meter))
         self.forward(node, kind(node.id, number, meter, 0, bytes(max(padding, 0))))
 
-    def forward(self, node: Node, packet: Packet) -> None:
+    def forward(self, node: Node, packet: Packet | Parcel[Any]) -> None:
         to = self.down.get(packet.meter) if packet.downward else self.routing.parent
         if to is None or packet.hops >= MOST_HOPS:
             self.unroutable += 1
@@ -90,30 +94,41 @@ class Station(Protocol):
             node.send(to, replace(packet, hops=packet.hops + 1))
 
     def on_message(self, node: Node, sender: str, message: Any) -> None:
-        if not isinstance(message, Packet):
+        if not isinstance(message, Packet | Parcel):
             return
         if not message.downward:
             self.down[message.meter] = sender
-        if message.meter == node.id if message.downward else self.routing.is_collector:
+        has_arrived = message.meter == node.id if message.downward else self.routing.is_collector
+        if isinstance(message, Parcel) and (has_arrived or self.routing.is_collector):
+            self.inner.on_message(self, sender, message)
+        elif isinstance(message, Packet) and has_arrived:
             node.actuate("arrived", (message.maker, message.number))
             if isinstance(message, ReadRequest):
                 self.make(node, ReadResponse, node.id)
         else:
             self.forward(node, message)
 
+    def send(self, to: str, message: Message) -> None:
+        """A parcel finds its own way, unless it has reached its collector."""
+        if isinstance(message, Parcel) and (message.downward or not self.routing.is_collector):
+            self.forward(self.below, message)
+        else:
+            self.below.send(to, message)
+
     def report(self) -> dict[str, Any]:
-        return {"unroutable": self.unroutable}
+        return self.inner.report() | {"unroutable": self.unroutable}
 
 
 class Meter(Station):
     def on_start(self, node: Node) -> None:
+        super().on_start(node)
         self.plan(node, MeterReading, node.random.random() * traffic.READING.every / self.load)
         for kind in (PowerQuality, Alert):
             self._again(node, kind)
 
-    def on_timer(self, node: Node, tag: type[Packet]) -> None:
-        self.make(node, tag, node.id)
-        self._again(node, tag)
+    def on_alarm(self, tag: type[Packet]) -> None:
+        self.make(self.below, tag, self.id)
+        self._again(self.below, tag)
 
     def _again(self, node: Node, kind: type[Packet]) -> None:
         periods = 1.0 if kind is MeterReading else node.random.expovariate(1.0)
@@ -127,10 +142,12 @@ class Collector(Station):
     """It sends requests and commands to the meters that it has heard from."""
 
     def on_start(self, node: Node) -> None:
+        super().on_start(node)
         self.plan(node, Packet, 0.0)
 
-    def on_timer(self, node: Node, tag: Any) -> None:
+    def on_alarm(self, tag: Any) -> None:
         """Once a second, each meter has its small chance."""
+        node = self.below
         for kind in (ReadRequest, RemoteControl):
             due = len(self.down) * self.load / kind.traffic.every
             while (due := due - node.random.expovariate(1.0)) > 0:
@@ -138,12 +155,24 @@ class Collector(Station):
         self.plan(node, Packet, 1.0)
 
 
-def station(
-    kind: type[Station], frame: Superframe, start: float, until: float, load: float, *, proofs: bool
-) -> Protocol:
-    top = kind(start, until, load)
-    top.routing = MeshRouting(top, until, is_collector=kind is Collector, proofs=proofs)
-    return SlottedMAC(top.routing, frame)
+@dataclass(frozen=True)
+class MeshModel:
+    """How the stations of one mesh are programmed."""
+
+    frame: Superframe
+    start: float
+    until: float
+    load: float
+    proofs: bool
+
+    def station(
+        self, kind: type[Station], inner: Protocol, wired: tuple[str, ...] = ()
+    ) -> Protocol:
+        top = kind(inner, self.start, self.until, self.load)
+        top.routing = MeshRouting(
+            top, self.until, is_collector=kind is Collector, proofs=self.proofs
+        )
+        return SlottedMAC(top.routing, self.frame, wired)
 
 
 class Sinkhole(Attack):
@@ -151,14 +180,13 @@ class Sinkhole(Attack):
 
     kind: ClassVar[str] = "sinkhole"
     study: ClassVar[str] = "metering"
+    wraps = MeshRouting
 
     role: Literal["meter"] = "meter"
 
     def on_capture(self, agent: Captive) -> None:
         # It knows its own route, if it has one yet, and does not wait for its next advert.
-        routing = agent.protocol
-        while not isinstance(routing, MeshRouting):
-            routing = cast(Layer, routing).inner
+        routing = cast(MeshRouting, agent.protocol)
         for delay in (1.0, 5.0, 15.0) if self._forge(agent, routing.route) else ():
             agent.wake(delay)
 
@@ -173,7 +201,7 @@ class Sinkhole(Attack):
         return message
 
     def incoming(self, agent: Captive, sender: str, message: Message) -> Message | None:
-        if isinstance(message, Packet):
+        if not isinstance(message, Advert | Check):
             agent.hit()
             return None
         return message

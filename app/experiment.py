@@ -188,7 +188,7 @@ def _read_injections(top: Outline, catalog: Catalog) -> dict[str, Injection]:
                 home = "faults" if kind in FAULTS else "attacks"
                 raise InputError(f"{where}: {kind!r} belongs under [[{home}]]")
             only_in = getattr(kinds.get(kind), "study", None)
-            if only_in not in (None, top.study):
+            if only_in not in (None, top.study, *catalog.studies[top.study].includes):
                 raise InputError(f"{where}: {kind!r} applies to the study {only_in!r} alone")
             entries[where] = _one_of(kinds, "kind", table, where)
     return entries

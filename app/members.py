@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
+from typing import Any
 
 from gridmote.errors import quote
 from gridmote.network import length_of
@@ -36,6 +37,10 @@ def world_of(
     )
 
 
+def _bit_error(link: Mapping[str, Any]) -> float | None:
+    return None if "wired" in link else link.get("bit_error", 0.0)
+
+
 def _members(study: Study, agents: list[str], numbers: Mapping[str, int]) -> list[Member]:
     network, members, made = study.network, [], set()
     linked = study.simulates and study.mobility is None
@@ -45,7 +50,7 @@ def _members(study: Study, agents: list[str], numbers: Mapping[str, int]) -> lis
             raise TypeError(f"agent() must return a new gridmote.Protocol, not {quote(protocol)}")
         made.add(id(protocol))
         wires = [
-            (numbers[other], link["weight"], length_of(link, agent), link.get("bit_error", 0.0))
+            (numbers[other], link["weight"], length_of(link, agent), _bit_error(link))
             for other, link in (network._adj[agent].items() if linked else ())  # views are slow
         ]
         wires.sort()

@@ -80,6 +80,8 @@ class Study:
     name: ClassVar[str]
     defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """Keys of other tables, such as `energy`, whose defaults differ in this study."""
+    includes: ClassVar[tuple[str, ...]] = ()
+    """The studies whose agents take part in this one, and whose own attacks therefore apply."""
     makes_network: ClassVar[bool] = False
     """`prepare` fills `self.network`, and a scenario has no `[network]`."""
     columns: ClassVar[Columns] = Columns()
@@ -93,7 +95,8 @@ class Study:
     mobility: Mobility | None = None
     """Set by `prepare` if the agents move."""
     shared_medium: ClassVar[bool] = False
-    """Neighbours share one slotted channel, where frames collide. Links may have a `bit_error`."""
+    """Neighbours share one slotted channel, where frames collide. Links may have a `bit_error`,
+    or be `wired` and so no part of it."""
     plant: Plant | None = None
     """Set by `prepare` if the agents act on a physical system, and measure it."""
 
@@ -148,6 +151,11 @@ class Study:
             for key, value in outcome.reports[agent].items():
                 metrics.setdefault(key, {})[agent] = value
         return Verdict(metrics=metrics)
+
+    def derive_params(self, **values: Any) -> None:
+        """Fill in those params that are None. The run folder's scenario then has them too."""
+        unset = {key: value for key, value in values.items() if getattr(self.params, key) is None}
+        self.params = self.params.model_copy(update=unset)
 
     def warn(self, text: str) -> None:
         """Add a warning to the result."""

@@ -28,6 +28,9 @@ class Attack(Injection):
     study: ClassVar[str | None] = None
     """The one study in which this attack makes sense, if there is only one."""
 
+    wraps: ClassVar[type[Protocol] | None] = None
+    """The part of a stack that it stands right around. An agent with no such part is unharmed."""
+
     types: Names | None = None
 
     def on_capture(self, agent: "Captive") -> None:
@@ -80,7 +83,8 @@ class Captive:
 
     @property
     def protocol(self) -> Protocol:
-        return self._layer.inner
+        """What the attack stands around, within any other attacks."""
+        return self._layer.part
 
     def hit(self) -> None:
         """Count one message that the attack really changed, swallowed or made."""
@@ -112,6 +116,7 @@ class Captured(Layer):
     def __init__(self, inner: Protocol, aimed: Aimed, hardware: Hardware, seed: int) -> None:
         super().__init__(inner)
         self.aimed = aimed
+        self.part = inner
         self._attack: Attack = aimed.entry
         self._hardware = hardware
         self._agent = Captive(self, hardware, Random(derive(seed, aimed.label, hardware.id)))
@@ -181,15 +186,25 @@ def capture(
     protocol: Protocol, attacks: Iterable[Aimed], hardware: Hardware, seed: int
 ) -> tuple[Protocol, tuple[Captured, ...]]:
     """Put each attack into the stack at its level. Returns the stack, and the layers added."""
-    layers = []
-    carrier = None  # the transport layer nearest to the protocol proper
-    while isinstance(top := carrier.inner if carrier else protocol, Layer) and top.transport:
-        carrier = top
+    stack, layers = [protocol], []
+    while isinstance(stack[-1], Layer):
+        stack.append(stack[-1].inner)
     # Radio attacks go on last, so that they see what the others have made.
     for aimed in sorted(attacks, key=lambda aimed: aimed.entry.level == "radio"):
-        if carrier and aimed.entry.level == "protocol":
+        depth = next((n for n, part in enumerate(stack) if _takes(aimed.entry, part)), None)
+        if depth is None:
+            continue
+        if depth:
+            carrier = typing.cast(Layer, stack[depth - 1])
             carrier.inner = layer = Captured(carrier.inner, aimed, hardware, seed)
         else:
             protocol = layer = Captured(protocol, aimed, hardware, seed)
+        layer.part = stack[depth]
         layers.append(layer)
     return protocol, tuple(layers)
+
+
+def _takes(attack: Attack, part: Protocol) -> bool:
+    if attack.wraps:
+        return isinstance(part, attack.wraps)
+    return attack.level == "radio" or not (isinstance(part, Layer) and part.transport)

@@ -1,7 +1,7 @@
 """The engine's side of one agent: its radio, timers and accounts. `lifecycle` has the rest."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from hashlib import blake2b
 from heapq import heappush
 from random import Random
@@ -216,7 +216,7 @@ class Device(Node):
         return links, price, strangers
 
     def _transmit(
-        self, sender: str, to: str | None, links: Iterable[Link], price: Price, message: Message
+        self, sender: str, to: str | None, links: Sequence[Link], price: Price, message: Message
     ) -> bool:
         """Charge one transmission and file its copies. False if the battery could not pay."""
         shard = self.shard
@@ -238,7 +238,7 @@ class Device(Node):
             shard.records.append(
                 (shard.now, self.index, trace.SEND, to, serial, kind.code, payload, sender)
             )
-        if shard.medium is not None:
+        if shard.medium is not None and not (len(links) == 1 and links[0].bit_error is None):
             airing = Airing(shard.now // shard.latency, self.id, kind.name if kind.signal else None)
             shard.medium.add(airing)
             shard.news.append(airing)
@@ -301,11 +301,13 @@ class Device(Node):
         return cause is None
 
     def _spoilt(self, medium: Medium, sender: str, kind: Kind, size: int) -> str | None:
-        shard = self.shard
+        shard, bit_error = self.shard, self.links[sender].bit_error
+        if bit_error is None:
+            return None
         slot = shard.now // shard.latency - 1
         if not kind.signal and medium.collided(slot, sender, self.id, self.links):
             return "collision"
-        if bit_error := self.links[sender].bit_error:
+        if bit_error:
             self._bit_noise = self._bit_noise or Stream(shard.rules.seed, "noise", self.id)
             if self._bit_noise.random() >= (1 - bit_error) ** (8 * size):
                 return "link"

@@ -64,7 +64,7 @@ class Link:
         self.target = target
         self.price = price  # the energy to transmit: for each message, and for each byte
         self.calendar = calendar  # where the receiver's events are filed
-        self.bit_error = 0.0  # on a shared medium
+        self.bit_error: float | None = 0.0  # on a shared medium; None for a cable
         self.channel: Channel | None = None  # None: nothing but latency
         self.faults: tuple[tuple[Aimed, Stream], ...] = ()
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gridmote.runtime.calendar import Calendar
 from gridmote.runtime.energy import Price
+from gridmote.runtime.faults import Jam
 from gridmote.runtime.injection import Aimed
 from gridmote.runtime.links import Channel, Link
 from gridmote.runtime.streams import Stream
@@ -34,17 +35,19 @@ class Wiring:
             if self._alike:
                 link = self._plain.get(to) or self._plain.setdefault(to, self.link(source, to, 0))
             else:
-                link = self.link(source, to, length)
-                link.bit_error = bit_error
+                link = self.link(source, to, length, bit_error)
             links[ids[to]] = link
         return links
 
-    def link(self, source: str, to: int, length: float) -> Link:
+    def link(self, source: str, to: int, length: float, bit_error: float | None = 0.0) -> Link:
         seed, target = self._rules.seed, self._rules.ids[to]
         link = Link(to, self.price(length), self._calendar_of(to))
+        link.bit_error = bit_error
         if self._by_chance:
             link.channel = Channel(self._rules.links, length, Stream(seed, "link", source, target))
         for fault in self._faults:
+            if bit_error is None and isinstance(fault.entry, Jam):
+                continue
             if fault.entry.covers(fault.targets, source, target):
                 link.faults += ((fault, Stream(seed, fault.label, source, target)),)
         return link

@@ -24,8 +24,11 @@ class Limits(Settings):
     backlog: Annotated[int, Field(ge=1)] | None = None
 
 
-Wire = tuple[int, float, float, float]
-"""A link as one of its ends sees it: the other end, the weight, the length, the bit error rate."""
+Wire = tuple[int, float, float, float | None]
+"""A link as one of its ends sees it: the other end, the weight, the length, the bit error rate.
+
+A cable, which is no part of a shared medium and cannot be jammed, has None for the last.
+"""
 
 
 class Member(NamedTuple):

@@ -54,7 +54,9 @@ def hashed(token: bytes, times: int) -> bytes:
 
 
 class MeshRouting(Layer):
-    """The protocol above sends to `parent`. A link's weight is its expected transmissions."""
+    """The protocol above sends to `parent`, and is told of each new way to a collector as of a link
+    that has come up. A link's weight is its expected transmissions.
+    """
 
     def __init__(self, inner: Protocol, until: float, *, is_collector: bool, proofs: bool) -> None:
         """From `until` on it sends nothing unasked, so that the run can go quiet."""
@@ -162,6 +164,8 @@ class MeshRouting(Layer):
         if (self.parent, self.route.path[:1]) != before:
             self.actuate("route", [self.parent, *self.route.path[:1]])
             self.note("hops", len(self.route.path) - 1 if self.parent else None)
+            if self.parent:
+                self.inner.on_link_up(self, self.route.path[0])
         same_root = self.route.path[:1] == self.told.path[:1]
         if not same_root or abs(self.route.cost - self.told.cost) > _WORTH_A_CHANGE:
             self.news = silent or self.news

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from gridmote.runtime.layer import Layer
-from gridmote.runtime.messages import Body, Envelope, Message, unwrap
+from gridmote.runtime.messages import Body, Envelope, Message
 from gridmote.runtime.protocol import Node, Protocol
 from gridmote.solvers.metering.traffic import Superframe
 
@@ -93,7 +93,7 @@ class Queue:
     def transmit(self) -> None:
         to, message, number = self.frames[0]
         if to is None:
-            self.mac.below.broadcast(message)
+            self.mac.below.broadcast(message, self.mac.neighbours if self.mac.wired else None)
             self.next()
         else:
             self.mac.below.send(to, (Resend if self.sent else Frame)(message, number))
@@ -177,19 +177,24 @@ class Reserved(Queue):
 
 
 class SlottedMAC(Layer):
-    """A broadcast goes to all neighbours, once, in a contended slot."""
+    """A broadcast goes to all neighbours, once, in a contended slot. Cables bypass the queues."""
 
     transport = True
 
-    def __init__(self, inner: Protocol, frame: Superframe) -> None:
+    def __init__(self, inner: Protocol, frame: Superframe, wired: tuple[str, ...] = ()) -> None:
         super().__init__(inner)
-        self.frame = frame
+        self.frame, self.wired = frame, wired
         self.contended = Contended(self, 0, frame.contended)
         self.reserved = Reserved(self, frame.contended, frame.reserved)
         self.numbered = self.overflows = self.given_up = 0
         self.granted = -1  # the slot of the latest grant
         self.latest: dict[tuple[str, bool], int] = {}  # number heard, by sender and queue
         self.pings: dict[str, int] = {}
+
+    def attach(self, node: Node) -> None:
+        super().attach(node)
+        if self.wired:
+            self.neighbours = {n: w for n, w in node.neighbours.items() if n not in self.wired}
 
     @property
     def slot(self) -> int:
@@ -199,8 +204,11 @@ class SlottedMAC(Layer):
         self.set_alarm(max(slot * self.frame.slot - self.below.now, 0.0), tag)
 
     def send(self, to: str, message: Message) -> None:
-        critical = isinstance(unwrap(message), Critical)
-        self._enqueue(self.reserved if critical else self.contended, to, message)
+        if to in self.wired:
+            self.below.send(to, message)
+        else:
+            critical = isinstance(message, Critical)
+            self._enqueue(self.reserved if critical else self.contended, to, message)
 
     def broadcast(self, message: Message, to: Iterable[str] | None = None) -> None:
         self._enqueue(self.contended, None, message)
@@ -245,7 +253,7 @@ class SlottedMAC(Layer):
 
     def _on_frame(self, sender: str, frame: Frame[Any]) -> None:
         self.below.send(sender, Receipt(frame.number))
-        source = sender, isinstance(unwrap(frame), Critical)
+        source = sender, isinstance(frame.body, Critical)
         if type(frame) is not Resend or self.latest.get(source) != frame.number:
             self.latest[source] = frame.number
             self.inner.on_message(self, sender, frame.body)

@@ -86,8 +86,12 @@ class Moment(NamedTuple):
 
 
 class GridPlant(Plant):
-    def __init__(self, live: LiveGrid, homes: Mapping[str, Connection]) -> None:
-        self.live, self._homes = live, homes
+    """Its clock starts when the branches fail, at `begins`. Until then nothing is measured."""
+
+    CONTROLS = ("setpoints", "draw", "surge")
+
+    def __init__(self, live: LiveGrid, homes: Mapping[str, Connection], begins: float) -> None:
+        self.live, self._homes, self.begins = live, homes, begins
         self.flows_before, self.loading_before = live.flows, live.loading
         self.output_before = live.output
         self.draw = {home: connection.watts for home, connection in homes.items()}
@@ -116,8 +120,12 @@ class GridPlant(Plant):
                 self._surged[self._homes[agent].bus] += value - self.surge.get(agent, 0)
                 self.surge[agent] = readings[agent] = value
         live.demand = self._whole + (self._surged - self._cut) * self._scale
+        if now < self.begins:
+            self.due = self.begins
+            return readings
+        now -= self.begins
         live.settle(now)
-        self.due = live.next_trip
+        self.due = None if live.next_trip is None else self.begins + live.next_trip
         self.history.append(Moment(now, live.worst, float(self.curtailed.sum()), live.lost_load))
         readings[OPERATOR] = {
             "closed": live.topology.closed,

@@ -1,44 +1,16 @@
-"""Its params, and the steps from them to agents and to a verdict."""
+"""A district is planned, and with `params.simulate` its agents then send their usual traffic."""
 
-import math
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Any
 
-import numpy as np
-from pydantic import Field, PlainValidator
-
-from gridmote.agents.meter import Collector, Meter, Sinkhole, station
-from gridmote.errors import InputError, quote, some
-from gridmote.readers.points import Points, in_metres, read_points
+from gridmote.agents.meter import Collector, MeshModel, Meter, Sinkhole
 from gridmote.runtime.protocol import Protocol
-from gridmote.runtime.settings import Duration, Period, Settings
-from gridmote.runtime.streams import derive
-from gridmote.solvers.geometry import TooManyPairs
-from gridmote.solvers.metering import collectors
-from gridmote.solvers.metering.link_budget import LinkBudget, Terrain
-from gridmote.solvers.metering.mesh import MOST_LINKS, Mesh
-from gridmote.solvers.metering.reliability import Model
-from gridmote.solvers.metering.town import town
-from gridmote.solvers.metering.traffic import Superframe
+from gridmote.runtime.settings import Duration, Period
+from gridmote.studies.metering.district import DEFAULTS, District, MeshParams, Plan
 from gridmote.studies.metering.logbook import Logbook
-from gridmote.studies.metering.verdict import Design, judge_plan, judge_traffic
+from gridmote.studies.metering.verdict import judge_traffic
 from gridmote.study import Outcome, Study, Verdict
 
 __all__ = ["Metering", "Sinkhole"]
-
-MOST_PLACES = 200_000
-_MOST_SIMULATED_LINKS = 2_000_000
-_KAMLOOPS = {"meters": 8053, "poles": 776, "area": 20_000 * 2000}  # the paper's town
-
-
-def _file_or_count(value: Any) -> str | int:
-    if (isinstance(value, str) and value) or (type(value) is int and 1 <= value <= MOST_PLACES):
-        return value
-    raise ValueError(f"must be a file's name or a number up to {MOST_PLACES:,}, not {quote(value)}")
-
-
-def _within(least: float, most: float) -> Any:
-    return Field(ge=least, le=most)
 
 
 class Metering(Study):
@@ -47,214 +19,41 @@ class Metering(Study):
     name = "metering"
     makes_network = True
     shared_medium = True
-    defaults = {  # noqa: RUF012
-        "links": {"latency": "7.2ms"},
-        "limits": {"time": "24h"},
-        "output": {"trace": "notes"},
-    }
+    defaults = DEFAULTS
+    Plan = Plan
 
-    class Params(Settings):
-        meters: Annotated[Any, PlainValidator(_file_or_count)] = _KAMLOOPS["meters"]
-        poles: Annotated[Any, PlainValidator(_file_or_count)] = None
-        area: (
-            Annotated[list[Annotated[float, _within(10, 1e6)]], Field(min_length=2, max_length=2)]
-            | None
-        ) = None
-        method: Literal["best", "greedy", "exact"] = "best"
-        reliability: Annotated[float, Field(gt=0, lt=1)] = 0.9
-        max_hops: Annotated[int, Field(ge=1)] | None = None
-        redundant: bool = False
-        terrain: Terrain = "erceg-b"
-        frequency_mhz: Annotated[float, _within(100, 10_000)] = 915.0
-        power_mw: Annotated[float, _within(1e-3, 1e4)] = 30.0
-        bandwidth_khz: Annotated[float, _within(1, 1e5)] = 281.0
-        margins_db: Annotated[float, _within(0, 100)] = 25.3
-        threshold_db: Annotated[float, _within(-30, 60)] = 8.0
-        meter_height: Annotated[float, _within(0.5, 80)] = 2.0
-        pole_height: Annotated[float, _within(0.5, 80)] = 10.0
-        reserved_slots: Annotated[int, _within(1, 15)] = 8
-        backoff: Annotated[
-            list[Annotated[int, _within(1, 256)]], Field(min_length=1, max_length=6)
-        ] = [8, 16, 32, 32, 32]  # noqa: RUF012
-        attempts: Annotated[int, _within(1, 8)] = 4
-        load: Annotated[float, _within(1e-3, 1e4)] = 1.0
+    class Params(MeshParams):
         simulate: Period | None = None
         warm_up: Duration = 120.0
-        route_proofs: bool = True
-
-    @dataclass(frozen=True)
-    class Plan:
-        """Meters and poles go by their place in the files."""
-
-        collectors: list[int]
-        lower_bound: int
-        servable: list[int]
-        exposed: list[int]
 
     params: Params
     plant: Logbook
 
     def prepare(self) -> None:
-        params, links = self.params, self.links
-        if links.jitter or links.bandwidth or links.half_loss_distance:
-            raise InputError(
-                "links: latency is the length of a slot here, and the link budget gives the "
-                "losses; remove jitter, bandwidth and half_loss_distance"
-            )
-        if not 0.001 <= links.latency <= 0.05:
-            raise InputError("links.latency: is the length of a slot here, and must be 1 to 50 ms")
-        self.meters, self.poles = self._places()
-        sets = {"params.meters": self.meters, "params.poles": self.poles}
-        places = (
-            in_metres(sets) if isinstance(params.meters, str) else [p.given for p in sets.values()]
-        )
-        budget = LinkBudget(
-            params.terrain,
-            params.frequency_mhz,
-            params.power_mw,
-            params.bandwidth_khz,
-            params.margins_db,
-            params.threshold_db,
-            params.meter_height,
-        )
-        try:
-            self.mesh = Mesh.link(places[0], places[1], budget, params.pole_height)
-        except TooManyPairs as error:
-            raise InputError(
-                f"params.meters: would have {error.args[0]:,} radio links, and the limit is "
-                f"{MOST_LINKS:,}; is the unit metres?"
-            ) from None
+        self.district, params = District(self), self.params
         self.simulates = params.simulate is not None
-        if self.simulates and (count := self.mesh.cost.nnz // 2) > _MOST_SIMULATED_LINKS:
-            raise InputError(
-                f"params.simulate: there are {count:,} radio links, and the limit for a simulation "
-                f"is {_MOST_SIMULATED_LINKS:,}"
-            )
-        slots = 16 - params.reserved_slots, params.reserved_slots
-        frame = Superframe(links.latency, *slots, tuple(params.backoff), params.attempts)
-        self.model = Model(frame, links.header, params.load)
-        self._name_agents()
-
-    def _places(self) -> tuple[Points, Points]:
-        params = self.params
-        if isinstance(params.meters, str) and isinstance(params.poles, str):
-            if params.area:
-                raise InputError("params.area: is for a generated town; remove it")
-            return self._read("meters"), self._read("poles")
-        if isinstance(params.meters, str) or isinstance(params.poles, str):
-            raise InputError("params.meters and params.poles: name a file for both, or for neither")
-        share = params.meters / _KAMLOOPS["meters"]
-        poles = params.poles or max(1, round(share * _KAMLOOPS["poles"]))
-        width = min(2000.0, math.sqrt(share * _KAMLOOPS["area"]))
-        area = params.area or [
-            float(round(each)) for each in (share * _KAMLOOPS["area"] / width, width)
-        ]
-        self.params = params.model_copy(update={"poles": poles, "area": area})
-        places = town(np.random.default_rng(derive(self.seed, "town")), params.meters, poles, *area)
-        meters, poles = (
-            Points([f"{letter}{n + 1}" for n in range(len(each))], each, False, {}, [])
-            for letter, each in zip("mp", places, strict=True)
-        )
-        return meters, poles
-
-    def _read(self, key: str) -> Points:
-        points = self.read_file(key, read_points)
-        if len(points.ids) > MOST_PLACES:
-            raise InputError(
-                f"params.{key}: has {len(points.ids):,} rows; the limit is {MOST_PLACES:,}"
-            )
-        for remark in points.remarks:
-            self.warn(f"{getattr(self.params, key)}: {remark}")
-        return points
-
-    def _name_agents(self) -> None:
-        poles, meters = self.poles.ids, set(self.meters.ids)
-        if shared := [pole for pole in poles if pole in meters]:
-            while not meters.isdisjoint(poles):
-                poles = [f"pole-{pole}" for pole in poles]
-            self.warn(
-                f"meters and poles share the ids {some(shared)}, so a pole's agent is {poles[0]!r}"
-            )
-        self.ids = self.meters.ids + poles
-        name = self.params.meters if isinstance(self.params.meters, str) else "a generated town"
-        self.network.graph |= {"name": name, "geographic": self.meters.geographic}
-        for meter, place in zip(self.meters.ids, self.meters.given.tolist(), strict=True):
-            self.network.add_node(meter, position=tuple(place), role="meter")
-
-    def plan(self) -> Plan:
-        params, plan, bound = self.params, self.Plan([], 0, [], []), 0
-        for nodes, mesh in self.mesh.parts():
-            part = collectors.Part(mesh, self.model, params.reliability, params.max_hops)
-            try:
-                chosen = getattr(collectors, params.method)(part)
-            except collectors.TooLarge as error:
-                raise InputError(
-                    f"params.method: {error} to try, and the limit for 'exact' is "
-                    f"{collectors.MOST_SETS:,}; use 'best'"
-                ) from None
-            if params.redundant:
-                chosen, exposed = collectors.with_spares(part, chosen)
-                plan.exposed.extend(nodes[np.flatnonzero(exposed)].tolist())
-            proven = params.method == "exact" and not params.redundant
-            bound += len(chosen) if proven else collectors.lower_bound(part)
-            plan.collectors.extend((nodes[chosen] - self.mesh.meters).tolist())
-            plan.servable.extend(nodes[np.flatnonzero(part.servable)].tolist())
-        return self.Plan(
-            sorted(plan.collectors), bound, sorted(plan.servable), sorted(plan.exposed)
-        )
-
-    def follow(self, plan: Plan) -> None:
-        params, mesh = self.params, self.mesh
-        poles, meters = range(len(self.poles.ids)), range(mesh.meters)
-        if set(plan.collectors) - set(poles) or set(plan.servable + plan.exposed) - set(meters):
-            raise InputError("the stored plan is not of these meters and poles")
-        nodes = [mesh.meters + pole for pole in plan.collectors]
-        routes = mesh.routes(nodes)
-        self.design = Design(
-            mesh,
-            self.model,
-            self.ids,
-            (self.meters, self.poles),
-            nodes,
-            routes,
-            params.reliability,
-            params.max_hops,
-        )
-        self.followed = plan
-        for pole, node in zip(plan.collectors, nodes, strict=True):
-            place = tuple(self.poles.given[pole].tolist())
-            self.network.add_node(self.ids[node], position=place, role="collector")
         if params.simulate:
+            self.district.check_size("simulate")
             self.plant, self.interval = Logbook(), params.simulate / 60
-            links = mesh.cost.tocoo()
-            wanted = (links.row < links.col) | np.isin(links.row, nodes)
-            self._link(links.row[wanted], links.col[wanted])
-        else:
-            routed = np.flatnonzero(routes.parent >= 0)
-            self._link(routes.parent[routed], routed)
+            times = params.warm_up, params.warm_up + params.simulate
+            self.model = MeshModel(
+                self.district.model.frame, *times, params.load, params.route_proofs
+            )
 
-    def _link(self, nodes: Any, meters: Any) -> None:
-        mesh, ids = self.mesh, self.ids
-        columns = (
-            nodes,
-            meters,
-            *(of(nodes, meters) for of in (mesh.link_cost, mesh.length, mesh.bit_error)),
-        )
-        self.network.add_edges_from(
-            (ids[a], ids[b], {"weight": cost, "length": length, "bit_error": error})
-            for a, b, cost, length, error in zip(*(each.tolist() for each in columns), strict=True)
-        )
+    def plan(self) -> Any:
+        return self.district.plan()
+
+    def follow(self, plan: Any) -> None:
+        self.district.follow(plan)
 
     def agent(self, id: str) -> Protocol:
-        params = self.params
         kind = Collector if self.network.nodes[id]["role"] == "collector" else Meter
-        times = params.warm_up, params.warm_up + (params.simulate or 0)
-        return station(kind, self.model.frame, *times, params.load, proofs=params.route_proofs)
+        return self.model.station(kind, Protocol())
 
     def judge(self, outcome: Outcome) -> Verdict:
-        plan = self.followed
-        exposed = plan.exposed if self.params.redundant else None
-        verdict = judge_plan(self.design, plan.lower_bound, plan.servable, exposed, self.warn)
+        verdict = self.district.judge()
         if not self.simulates:
             return verdict
-        return judge_traffic(verdict, self.design, self.plant, outcome, self.params.warm_up)
+        return judge_traffic(
+            verdict, self.district.design, self.plant, outcome, self.params.warm_up
+        )

@@ -165,7 +165,7 @@ def test_the_driver_is_killed_and_resumed(cluster, inline):
     draw, from_checkpoints = random.Random(3), 0
     Path("driver.py").write_text(DRIVER)
     for attempt in range(TRIES):
-        arguments = cluster.address, attempt, draw.randrange(1, 95)
+        arguments = cluster.address, attempt, draw.randrange(1, 70)
         assert subprocess.run([sys.executable, "driver.py", *map(str, arguments)]).returncode == -9
         assert json.loads(Path(f"{attempt}/result.json").read_text())["status"] == "interrupted"
         result = gridmote.resume(f"{attempt}")

@@ -1,0 +1,168 @@
+"""The study `town`: the agents of `curtailment` talk through the mesh of `metering`."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from gridmote.agents.lse import Allocation
+from gridmote.agents.meter import Collector, MeshModel, Meter
+from gridmote.errors import InputError, some
+from gridmote.protocols.metering.tunnel import Gateway, HeadEnd, Uplink
+from gridmote.runtime.attack import Attack
+from gridmote.runtime.coordinator import Ending
+from gridmote.runtime.plant import Action, Plant
+from gridmote.runtime.protocol import Protocol
+from gridmote.runtime.settings import Id, Period
+from gridmote.runtime.ticks import to_seconds, to_ticks
+from gridmote.studies.curtailment.emergency import Emergency, EmergencyParams
+from gridmote.studies.curtailment.grid import OPERATOR, Dispatch, GridPlant
+from gridmote.studies.metering.district import DEFAULTS, District, MeshParams, Plan, Size
+from gridmote.studies.metering.logbook import Logbook
+from gridmote.studies.metering.verdict import judge_traffic
+from gridmote.study import Outcome, Scene, Study, Verdict
+
+_LOOKS_BEFORE_THE_OUTAGE = 24  # so few that each is a row of the timeline, the last at the outage
+_STILL = 2  # trip delays in which the grid does not change, before a run counts as stalled
+_OF_THE_MESH = ("collector_count", "collectors", "unreachable", "on_time_overall", "accused")
+
+
+class _Physics(Plant):
+    """The grid, and beside it the logbook of the mesh."""
+
+    def __init__(self, grid: GridPlant) -> None:
+        self.grid, self.logbook = grid, Logbook()
+        self.due = 0.0
+
+    def step(self, now: float, actions: Sequence[Action]) -> dict[str, Any]:
+        self.logbook.step(now, actions)
+        controls = [action for action in actions if action.name in GridPlant.CONTROLS]
+        if not controls and (self.due is None or to_ticks(now) < to_ticks(self.due)):
+            return {}
+        readings = self.grid.step(now, controls)
+        self.due = self.grid.due
+        return readings
+
+
+class Town(Study):
+    """A line fails, and the curtailment must reach the homes through their planned meter mesh."""
+
+    name = "town"
+    includes = ("curtailment", "metering")
+    makes_network = True
+    shared_medium = True
+    defaults = DEFAULTS | {"channel": {"retry": "20s"}}
+    Plan = Plan
+
+    class Params(EmergencyParams, MeshParams):
+        bus: Id | None = None
+        outage_at: Period = 240.0
+        meters: Size = 3000
+        max_hops: Annotated[int, Field(ge=1)] = 6
+        dispatch: Dispatch = "before-outage"
+        trip_delay: Period = 600.0
+        allocation: Allocation = "exact"
+
+    params: Params
+    plant: _Physics
+
+    def prepare(self) -> None:
+        self.district = District(self)
+        self.district.check_size("meters")
+        self.derive_params(round_deadline=to_seconds(to_ticks(0.75 * self.params.trip_delay)))
+        self.emergency = emergency = Emergency(self, [[13, 14]])
+        emergency.check_size("meters", len(self.district.meters.ids))
+        buses = emergency.grid.buses
+        largest = str(buses.number[np.argmax(buses.load)])
+        self.derive_params(bus="3" if self.params.case.lower() == "case39" else largest)
+        (self.bus,) = emergency.loaded_buses("bus", [str(self.params.bus)])
+        self.lse = emergency.lse_of(self.bus)
+        if taken := {OPERATOR, self.lse}.intersection(self.district.ids):
+            raise InputError(f"params.meters: rename {some(sorted(taken))}, which is an agent's id")
+        params = self.params
+        self.interval = to_seconds(to_ticks(params.outage_at / _LOOKS_BEFORE_THE_OUTAGE) or 1)
+        self.outage_at = to_seconds(to_ticks(self.interval) * _LOOKS_BEFORE_THE_OUTAGE)
+        frame = self.district.model.frame
+        self.model = MeshModel(frame, self.outage_at, math.inf, params.load, params.route_proofs)
+
+    def plan(self) -> Any:
+        return self.district.plan()
+
+    def follow(self, plan: Any) -> None:
+        """Every meter is a home. The LSE has a cable to the operator and to each collector."""
+        district, network = self.district, self.network
+        district.follow(plan)
+        self.plant = _Physics(
+            self.emergency.populate({self.bus: district.meters.ids}, self.outage_at)
+        )
+        (left, bottom), (right, top) = (f(district.meters.given, axis=0) for f in (np.min, np.max))
+        above = float(top + 0.05 * max(right - left, top - bottom))
+        network.add_node(OPERATOR, position=(float(left), above), role="operator")
+        network.add_node(self.lse, position=(float(left + right) / 2, above), role="lse")
+        for other in (OPERATOR, *(district.ids[node] for node in district.design.collectors)):
+            network.add_edge(self.lse, other, weight=1.0, length=0.0, wired=True)
+
+    def enlist(self, attack: Attack) -> Attack:
+        return attack.model_copy(update={"role": "meter"}) if attack.role == "home" else attack
+
+    def agent(self, id: str) -> Protocol:
+        emergency = self.emergency
+        if id == OPERATOR:
+            return emergency.operator({})
+        if id == self.lse:
+            return HeadEnd(emergency.lse(id), self.district.meters.ids)
+        if id in emergency.connections:
+            return self.model.station(Meter, Uplink(emergency.home(id), self.lse))
+        gateway = Gateway(self.lse, keep_for=2.5 * self.channel.retry)
+        return self.model.station(Collector, gateway, wired=(self.lse,))
+
+    def watch(self, scene: Scene) -> Ending | None:
+        """The mesh is never quiet. The run ends when the grid has settled, or a branch has tripped."""
+        grid = self.plant.grid
+        if grid.live.tripped:
+            return "finished"
+        if grid.due is not None or not scene.calm:
+            return None
+        finding = scene.notes.get("finding", {}).get(OPERATOR)
+        if finding != "curtailing" and (finding or self.params.operator == "none"):
+            return "finished"
+        still = scene.time_s - grid.begins - grid.history[-1].time
+        return "stalled" if still > _STILL * self.params.trip_delay else None
+
+    def judge(self, outcome: Outcome) -> Verdict:
+        district, grid = self.district, self.plant.grid
+        if not grid.history:
+            self.warn("the run ended before params.outage_at, so it says nothing of the grid")
+            return district.judge()
+        stations = {a: own for a, own in outcome.reports.items() if a not in (OPERATOR, self.lse)}
+        plan, logbook = district.judge(), self.plant.logbook
+        mesh = judge_traffic(
+            plan, district.design, logbook, replace(outcome, reports=stations), self.outage_at
+        )
+        verdict = self.emergency.judge(outcome)
+        before = [row for row in outcome.timeline if row["time_s"] <= self.outage_at][-1]
+        after = outcome.timeline[-1]
+        unattended = copy.copy(grid.live)
+        unattended.tripped = []
+        unattended.run_unattended()
+        metrics = {
+            **verdict.metrics,
+            "lost_unattended_mw": unattended.lost_load,
+            "homes_reached": sum(stations[home]["reached"] for home in district.meters.ids),
+            "emergency_s": after["time_s"] - before["time_s"],
+            "emergency_messages": after["sent"] - before["sent"],
+            "emergency_energy": after["energy"] - before["energy"],
+            **{key: mesh.metrics[key] for key in _OF_THE_MESH},
+        }
+        overlay = replace(plan.overlay, shade_by="share cut", staff=[OPERATOR, self.lse])
+        return Verdict(
+            {**verdict.checks, **plan.checks},
+            metrics,
+            verdict.charts,
+            overlay,
+            {**verdict.exports, **mesh.exports},
+        )
