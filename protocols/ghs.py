@@ -98,11 +98,16 @@ class GHS(Protocol):
     def on_message(self, node: Node, sender: str, message: Any) -> None:
         if sender not in self.edges or self.done:
             return
-        # The paper puts a message that cannot be answered yet back in the queue.
-        self.deferred.append((sender, message))
-        while ready := next((item for item in self.deferred if self._ready(*item)), None):
+        if not self._ready(sender, message):  # the paper puts it back in the queue
+            self.deferred.append((sender, message))
+            return
+        self._handle(node, sender, message)
+        while self.deferred and (ready := next(filter(self._is_due, self.deferred), None)):
             self.deferred.remove(ready)
             self._handle(node, *ready)
+
+    def _is_due(self, deferred: tuple[str, Message]) -> bool:
+        return self._ready(*deferred)
 
     def _ready(self, sender: str, message: Message) -> bool:
         match message:
@@ -120,7 +125,7 @@ class GHS(Protocol):
                 self._absorb(node, sender)
             case Connect():
                 node.send(sender, Initiate(self.level + 1, _rank(node, sender), searching=True))
-            case Initiate():
+            case Initiate() if message.level > self.level:  # else a lie has closed a cycle
                 self._join(node, sender, message)
             case Test(_, fragment):
                 self._answer_test(node, sender, fragment)
@@ -200,12 +205,13 @@ class GHS(Protocol):
                 self.parent = None
 
     def _change_root(self, node: Node) -> None:
-        if self.best_via is None:
+        via, self.best_via = self.best_via, None
+        if via is None:
             return
-        if self.edges[self.best_via] is Edge.BRANCH:
-            node.send(self.best_via, ChangeRoot())
+        if self.edges[via] is Edge.BRANCH:
+            node.send(via, ChangeRoot())
         else:
-            self._connect(node, self.best_via)
+            self._connect(node, via)
 
     def _halt(self, node: Node) -> None:
         self.done = True

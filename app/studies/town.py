@@ -121,7 +121,7 @@ class Town(Study):
         return self.model.station(Collector, gateway, wired=(self.lse,))
 
     def watch(self, scene: Scene) -> Ending | None:
-        """The mesh is never quiet. The run ends when the grid has settled, or a branch has tripped."""
+        """The mesh is never quiet, so the run ends when the grid has settled or tripped."""
         grid = self.plant.grid
         if grid.live.tripped:
             return "finished"

@@ -133,7 +133,8 @@ class Emergency:
         """The homes at each bus share its load. The branches fail at `begins`."""
         self._homes = homes
         self.lses = {self.lse_of(bus): bus for bus in homes}
-        watts, self.connections = sum(each.watts for each in self.appliances), {}
+        self.connections: dict[str, Connection] = {}
+        watts = sum(each.watts for each in self.appliances)
         for bus, ids in homes.items():
             scale = float(self.grid.buses.load[bus]) / (len(ids) * watts)
             self.connections |= dict.fromkeys(ids, Connection(bus, scale, watts))
