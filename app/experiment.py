@@ -17,7 +17,7 @@ from gridmote.aiming import aim
 from gridmote.bounds import Bounds
 from gridmote.catalog import Catalog
 from gridmote.errors import InputError, blame, unknown
-from gridmote.members import world_of
+from gridmote.members import seating_of, world_of
 from gridmote.network import NetworkSettings, length_of, load_network
 from gridmote.readers.files import Inputs
 from gridmote.result import encode_json
@@ -152,6 +152,7 @@ def _build(setup: Setup, plan: bytes | None) -> Experiment:
     rules = Rules(
         study.seed,
         list(network),
+        seating_of(network),
         study.links,
         energy,
         setup.limits,

@@ -1,17 +1,26 @@
-"""Making a study's agents, in order and a few thousand at a time, so that none has to hold all."""
+"""Making a study's agents, seat by seat and a few thousand at a time, so that none has to hold all."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from array import array
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 from gridmote.errors import quote
 from gridmote.network import length_of
 from gridmote.runtime.protocol import Protocol
+from gridmote.runtime.seating import seating
 from gridmote.runtime.world import Member, Rules, World
 from gridmote.study import Study
 
 AT_A_TIME = 20_000
+
+
+def seating_of(network: Any) -> Sequence[int]:
+    ids = list(network)
+    numbers = {agent: number for number, agent in enumerate(ids)}
+    places = [place for _, place in network.nodes(data="position")]
+    return array("I", seating(places, lambda n: map(numbers.__getitem__, network[ids[n]])))
 
 
 def world_of(
@@ -24,7 +33,8 @@ def world_of(
     def lots() -> Iterator[list[Member]]:
         for start in range(0, len(ids), AT_A_TIME):
             with guard():
-                lot = _members(study, ids[start : start + AT_A_TIME], numbers)
+                agents = [ids[index] for index in rules.seated[start : start + AT_A_TIME]]
+                lot = _members(study, agents, numbers)
             yield lot
 
     later = lots()
@@ -32,8 +42,6 @@ def world_of(
         rules,
         members=itertools.chain(iter([next(later)]), later),
         wires=0 if study.mobility else 2 * network.number_of_edges(),
-        places=lambda: [place for _, place in network.nodes(data="position")],
-        neighbours=lambda agent: map(numbers.__getitem__, network[ids[agent]]),
     )
 
 

@@ -170,7 +170,7 @@ def execute(
                 interval=study.interval,
                 watch=watcher(experiment, wreckage),
                 plant=study.plant,
-                trace=TraceWriter(trace, rules.ids, rules.links.header) if trace else None,
+                trace=TraceWriter(trace, rules) if trace else None,
                 progress=bar,
                 between=checkpoints.keep if checkpoints else None,
             ).run(snapshot)

@@ -86,9 +86,9 @@ def scenario(work, agents, rounds, trace="off"):
 def in_gridmote(work, agents, rounds, trace="off", placement="inline", clock=time.process_time):
     """From the first event to the closed ledger and the digest. Returns seconds and the outcome."""
     experiment = build(read_scenario(scenario(work, agents, rounds, trace), plugins=[Work]))
-    world, ids = experiment.world, experiment.world.rules.ids
+    world = experiment.world
     with Placement(placement).host(world) as host, tempfile.TemporaryFile() as file:
-        writer = TraceWriter(file, ids, 16) if trace != "off" else None
+        writer = TraceWriter(file, world.rules) if trace != "off" else None
         start = clock()
         books = (
             Coordinator(world, host, interval=experiment.study.interval, trace=writer).run().books

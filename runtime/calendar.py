@@ -1,6 +1,6 @@
 """Events that wait for their time, in a bucket for each window of one link latency.
 
-An event is `(agent, time, origin, serial, kind, content, detail)`. Nothing that an agent does
+An event is `(seat, time, origin, serial, kind, content, detail)`. Nothing that an agent does
 reaches another within a window, so a window is handled agent by agent, in the order of the first
 four. None of them depends on when or where the event was filed.
 
@@ -20,7 +20,7 @@ Event = tuple[int, int, int, int, Any, Any, Any]
 # Origins below every agent's index: at one instant, these come before deliveries, in this order.
 BATTERY, FAULT, START, TIMER = range(-4, 0)
 
-_agent = itemgetter(0)
+_seat = itemgetter(0)
 
 
 class Bucket:
@@ -74,7 +74,7 @@ class Calendar:
             events = [event for event in events if event[1] < until]
         if len(events) > 1:
             # Small integers sort far faster than tuples, and leave the second sort little to do.
-            events.sort(key=_agent)
+            events.sort(key=_seat)
             events.sort()
         return events
 

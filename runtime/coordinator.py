@@ -5,11 +5,10 @@ Whatever the coordinator decides, it decides between windows from totals over al
 decision depends on how the agents are divided.
 """
 
-import heapq
 import math
 import operator
 import typing
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any, Literal
@@ -210,10 +209,8 @@ class Coordinator:
                     (view.down.discard if up else view.down.add)(ids[index])
                     self._calm_at = max(self._calm_at, until + self._grace)  # a battery, perhaps
         if self._watch:
-            notes: Iterable[Any] = statuses[0].notes.items()
-            if len(statuses) > 1:  # in the order of the agents, as one shard has them
-                notes = heapq.merge(*(s.notes.items() for s in statuses), key=lambda n: n[0][0])
-            for (index, name), value in notes:
+            notes = [note for status in statuses for note in status.notes.items()]
+            for (index, name), value in sorted(notes, key=lambda note: note[0][0]):
                 view.notes.setdefault(name, {})[ids[index]] = value
         self._backlog = filed - self._handled
         self._step_plant(until, statuses)

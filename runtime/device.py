@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 from gridmote.runtime import trace
 from gridmote.runtime.calendar import TIMER, Event
 from gridmote.runtime.energy import Price
-from gridmote.runtime.ledger import Account, Drop, Tallies, Travel
+from gridmote.runtime.journal import MORE_COPIES, PART_RECEIVED, PART_SENT, TRANSMISSION, entry
+from gridmote.runtime.ledger import Account, Drop, Tally, Travel
 from gridmote.runtime.lifecycle import Life
 from gridmote.runtime.links import Link
 from gridmote.runtime.medium import MEMORY, Airing, Medium
@@ -31,7 +32,6 @@ class Device(Node):
         "_position",
         "_random",
         "frail",
-        "heard",
         "id",
         "index",
         "life",
@@ -39,28 +39,25 @@ class Device(Node):
         "neighbours",
         "on_battery",
         "protocol",
+        "seat",
         "serial",
         "shard",
-        "spent",
         "spent_moving",
-        "tallies",
         "timers",
         "up",
     )
 
-    def __init__(self, shard: "Shard", member: Member, links: dict[str, Link]) -> None:
+    def __init__(self, shard: "Shard", seat: int, member: Member, links: dict[str, Link]) -> None:
         ids = shard.rules.ids
         self.shard = shard
-        self.index = member.number
+        self.seat, self.index = seat, member.number
         self.id = ids[member.number]
         self.neighbours = MappingProxyType({ids[wire[0]]: wire[1] for wire in member.wires})
         self.links = links
         self.up = True
         self.serial = 0  # of the latest transmission
         self.timers: dict[Hashable, tuple[int, int, bool]] = {}  # number, due time, background
-        self.tallies = Tallies()
-        self.spent = self.spent_moving = 0.0  # on messages and moves; on moves alone
-        self.heard = bytearray()  # the deliveries so far; the shard folds it into a hash
+        self.spent_moving = 0.0
         self._bit_noise: Stream | None = None
         self._position = member.position
         self._random: Random | None = None
@@ -143,38 +140,32 @@ class Device(Node):
         if self.frail or link.faults:
             self._transmit(self.id, to, (link,), link.price, message)
             return
-        if message is shard.last_message:
-            kind, payload, size = shard.encoding
+        if message is shard.last_message and link.price is shard.last_price:
+            kind, payload, size, cost = shard.encoding
         else:
             kind, payload = KINDS.get(type(message)) or kind_of(message), encode(message)
-            size = len(payload) + shard.header
+            size, price = len(payload), link.price
+            cost = price[0] + price[1] * (size + shard.header)
             if kind.immutable:
-                shard.last_message, shard.encoding = message, (kind, payload, size)
-        tally = self.tallies.get(kind.name) or self.tallies[kind.name]
-        for_message, for_byte = link.price
-        cost = for_message + for_byte * size
-        self.spent += cost
-        shard.bytes += size
-        tally.transmit += cost
-        tally.sent += 1
-        tally.bytes += size
-        tally.copies += 1
+                shard.last_message, shard.last_price = message, price
+                shard.encoding = kind, payload, size, cost
         serial = self.serial = self.serial + 1
         now = shard.now
+        shard.entries.append(
+            entry(now, cost, self.seat, link.target, serial, kind.code, size, 1, TRANSMISSION)
+        )
         if shard.trace_messages:
-            shard.records.append(
-                (now, self.index, trace.SEND, to, serial, kind.code, payload, self.id)
-            )
+            shard.contents.append(payload)
         if link.channel is None:
             arrival, window = now + shard.latency, shard.next_window
-        elif (left := link.channel.carry(now, size)) is None:
+        elif (left := link.channel.carry(now, size + shard.header)) is None:
             self.drop(self.index, serial, kind, to, "link")
             return
         else:
             arrival = left + shard.latency
             window = arrival // shard.latency
         bucket = link.calendar.buckets.get(window) or link.calendar.open(window)
-        bucket.events.append((link.target, arrival, self.index, serial, kind, payload, self.id))
+        bucket.events.append((link.seat, arrival, self.index, serial, kind, payload, self.id))
         shard.filed += 1
         if arrival < bucket.first:
             bucket.first = arrival
@@ -201,7 +192,7 @@ class Device(Node):
         if self._transmit(sender, to, links, price, message):
             for stranger in sorted(strangers):
                 kind = kind_of(message)
-                self.tallies[kind.name].copies += 1
+                self._enter(MORE_COPIES, kind, copies=1)
                 self.drop(self.index, self.serial, kind, stranger, "no-link")
 
     def _reach(self, hearers: Iterable[str] | None) -> tuple[list[Link], Price, list[str]]:
@@ -223,21 +214,12 @@ class Device(Node):
         kind = KINDS.get(type(message)) or kind_of(message)
         payload = encode(message)
         size = len(payload) + shard.header
-        tally = self.tallies[kind.name]
         cost = price[0] + price[1] * size
         if self.on_battery and (paid := self.life.pay(cost)) is not None:
-            tally.transmit += paid
+            self._enter(PART_SENT, kind, paid)
             return False
-        self.spent += cost
-        shard.bytes += size
-        tally.transmit += cost
-        tally.sent += 1
-        tally.bytes += size
         serial = self.serial = self.serial + 1
-        if shard.trace_messages:
-            shard.records.append(
-                (shard.now, self.index, trace.SEND, to, serial, kind.code, payload, sender)
-            )
+        self._enter(TRANSMISSION, kind, cost, len(links), (payload, to, sender))
         if shard.medium is not None and not (len(links) == 1 and links[0].bit_error is None):
             airing = Airing(shard.now // shard.latency, self.id, kind.name if kind.signal else None)
             shard.medium.add(airing)
@@ -245,19 +227,26 @@ class Device(Node):
         arrivals: Iterable[int]
         on_time = (shard.now + shard.latency,)
         for link in links:
-            tally.copies += 1
             if link.channel is None and not link.faults:
                 arrivals = on_time
             else:
                 arrivals = self._travel(link, kind, size)
             for arrival in arrivals:
-                link.calendar.file(
-                    (link.target, arrival, self.index, serial, kind, payload, sender)
-                )
+                link.calendar.file((link.seat, arrival, self.index, serial, kind, payload, sender))
                 shard.filed += 1
                 if arrival > shard.busy_until and not kind.background:
                     shard.busy_until = arrival
         return True
+
+    def _enter(
+        self, what: int, kind: Kind, cost: float = 0.0, copies: int = 0, content: Any = (b"",)
+    ) -> None:
+        shard, size = self.shard, len(content[0])
+        shard.entries.append(
+            entry(shard.now, cost, self.seat, 0, self.serial, kind.code, size, copies, what)
+        )
+        if shard.trace_messages:
+            shard.contents.append(content)
 
     def _travel(self, link: Link, kind: Kind, size: int) -> list[int]:
         """When one copy arrives, after the link's own chance and then the faults."""
@@ -278,14 +267,14 @@ class Device(Node):
                 after = fault.entry.disturb(arrival, stream)
                 arrivals += after
                 fault.hits += after != (arrival,)
-                if after:
-                    self.tallies[kind.name].copies += len(after) - 1
-                else:
+                if len(after) > 1:
+                    self._enter(MORE_COPIES, kind, copies=len(after) - 1)
+                elif not after:
                     to = shard.rules.ids[link.target]
                     self.drop(self.index, self.serial, kind, to, fault.entry.kind)
         return arrivals
 
-    def admit(self, event: Event, cost: float) -> bool:
+    def admit(self, event: Event) -> bool:
         """Whether a copy can be received, by an agent that is down or `frail`."""
         _, _, origin, serial, kind, payload, _ = event
         shard = self.shard
@@ -293,9 +282,11 @@ class Device(Node):
         if cause is None and shard.medium is not None:
             size = len(payload) + shard.header
             cause = self._spoilt(shard.medium, shard.rules.ids[origin], kind, size)
-        if cause is None and self.on_battery and (paid := self.life.pay(cost)) is not None:
-            self.tallies[kind.name].receive += paid
-            cause = "down"
+        if cause is None and self.on_battery:
+            for_message, for_byte = shard.receive_price
+            if (paid := self.life.pay(for_message + for_byte * len(payload))) is not None:
+                self._enter(PART_RECEIVED, kind, paid)
+                cause = "down"
         if cause is not None:
             self.drop(origin, serial, kind, self.id, cause)
         return cause is None
@@ -357,7 +348,7 @@ class Device(Node):
         shard = self.shard
         shard.filed += 1
         number = shard.filed  # orders this agent's own events as they were filed
-        event = (self.index, time, origin, number, None, action, (number, detail))
+        event = (self.seat, time, origin, number, None, action, (number, detail))
         if time < shard.until:
             heappush(shard.soon, event)
         else:
@@ -375,12 +366,12 @@ class Device(Node):
     def record(self, *what: Any) -> None:
         shard = self.shard
         if shard.trace_notes:
-            shard.records.append((shard.now, self.index, *what))
+            shard.asides.append((len(shard.entries), shard.now, self.index, *what))
 
     def travel(self, now: int) -> Travel | None:
         return None
 
-    def account(self, now: int) -> Account:
+    def account(self, now: int, tallies: dict[str, Tally], heard: int) -> Account:
         supply = self.life.supply
         report = plain(self.protocol.report())
         if not isinstance(report, dict):
@@ -389,7 +380,7 @@ class Device(Node):
         state = (self.up, report, *(travel or ()))
         return Account(
             index=self.index,
-            tallies=dict(self.tallies),
+            tallies=tallies,
             idle=supply.idle(now),
             drained=supply.drained(now),
             moving=self.spent_moving,
@@ -400,5 +391,5 @@ class Device(Node):
             first_down=self.life.first_down,
             report=report,
             waiting=self.protocol.waiting() if self.up else None,
-            digest=blake2b(self.heard + encode(state), digest_size=16).digest(),
+            digest=blake2b(encode((heard, state)), digest_size=16).digest(),
         )

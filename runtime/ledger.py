@@ -10,24 +10,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 
-@dataclass(slots=True)
-class Tally:
+class Tally(NamedTuple):
     """One agent's dealings in one message type."""
 
-    sent: int = 0
-    bytes: int = 0
-    copies: int = 0
-    received: int = 0
-    transmit: float = 0.0
-    receive: float = 0.0
-
-
-class Tallies(dict[str, Tally]):
-    __slots__ = ()
-
-    def __missing__(self, name: str) -> Tally:
-        tally = self[name] = Tally()
-        return tally
+    sent: int
+    bytes: int
+    copies: int
+    received: int
+    transmit: float
+    receive: float
 
 
 class Drop(NamedTuple):

@@ -249,7 +249,6 @@ class Life:
             return 0.0
         paid = self.supply.pay(self._device.shard.now, cost)
         if paid < cost:
-            self._device.spent += paid
             self._die()
             return paid
         self._watch_battery()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import Field
 
 from gridmote.runtime.settings import Duration, Period, Positive, Probability, Settings
-from gridmote.runtime.streams import Stream
+from gridmote.runtime.streams import MASK, MULTIPLIER, SPARE_BITS, STEP, Stream
 from gridmote.runtime.ticks import PER_SECOND, to_ticks
 
 if TYPE_CHECKING:
@@ -58,10 +58,12 @@ class Links(Settings):
 class Link:
     """One direction of a link. It lives with the sender, whose shard decides each copy's fate."""
 
-    __slots__ = ("bit_error", "calendar", "channel", "faults", "price", "target")
+    __slots__ = ("bit_error", "calendar", "channel", "faults", "price", "seat", "target")
 
-    def __init__(self, target: int, price: tuple[float, float], calendar: "Calendar") -> None:
-        self.target = target
+    def __init__(
+        self, target: int, seat: int, price: tuple[float, float], calendar: "Calendar"
+    ) -> None:
+        self.target, self.seat = target, seat  # the receiver's index, and its seat
         self.price = price  # the energy to transmit: for each message, and for each byte
         self.calendar = calendar  # where the receiver's events are filed
         self.bit_error: float | None = 0.0  # on a shared medium; None for a cable
@@ -69,14 +71,14 @@ class Link:
         self.faults: tuple[tuple[Aimed, Stream], ...] = ()
 
 
-class Channel:
+class Channel(Stream):
     """The chance and the queue of one link."""
 
-    __slots__ = ("_after", "_free_at", "_jitter", "_loss", "_lost", "_stream", "_ticks_per_byte")
+    __slots__ = ("_after", "_free_at", "_jitter", "_loss", "_lost", "_ticks_per_byte")
 
-    def __init__(self, links: Links, length: float, stream: Stream) -> None:
-        self._stream = stream
-        self._jitter = to_ticks(links.jitter)
+    def __init__(self, links: Links, length: float, seed: int, *ends: str) -> None:
+        super().__init__(seed, "link", *ends)
+        self._jitter = to_ticks(links.jitter) * STEP
         self._ticks_per_byte = 8 * PER_SECOND / links.bandwidth if links.bandwidth else 0.0
         self._free_at = 0
         self._lost: bool | None = None  # the fate of the last copy
@@ -91,10 +93,11 @@ class Channel:
         """When a copy sent now would arrive were there no latency, or None if it is lost."""
         if self._ticks_per_byte:
             now = self._free_at = max(now, self._free_at) + round(size * self._ticks_per_byte)
-        if self._jitter:
-            now += int(self._stream.random() * self._jitter)
+        if self._jitter:  # this is `random`, written out for speed
+            self.state = state = self.state * MULTIPLIER & MASK
+            now += int((state >> SPARE_BITS) * self._jitter)
         if self._loss:
-            lost = self._lost = self._stream.random() < self._loss
+            lost = self._lost = self.random() < self._loss
             self._loss = self._after[lost]
             if lost:
                 return None

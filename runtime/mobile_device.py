@@ -24,8 +24,10 @@ LONGEST_LEG = 100  # in radio ranges; bounds the work of filing a leg
 class MobileDevice(Device):
     __slots__ = ("_arrives_at", "_distance", "_met", "_mobility", "_moves", "_noise", "_space")
 
-    def __init__(self, shard: "Shard", member: Member, mobility: Mobility, space: Space) -> None:
-        super().__init__(shard, member, {})
+    def __init__(
+        self, shard: "Shard", seat: int, member: Member, mobility: Mobility, space: Space
+    ) -> None:
+        super().__init__(shard, seat, member, {})
         self._mobility = mobility
         self._space = space
         self._met: dict[int, Link] = {}  # a link keeps its random streams while out of range
@@ -67,7 +69,6 @@ class MobileDevice(Device):
         if self.on_battery and (paid := self.life.pay(cost)) is not None:
             self.spent_moving += paid
             return 0.0
-        self.spent += cost
         self.spent_moving += cost
         self._distance += distance
         self._moves += 1

@@ -5,12 +5,13 @@ message takes at least one latency, so nothing can arrive from another shard for
 """
 
 import copy
-import struct
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from hashlib import blake2b
 from heapq import heappop
 from typing import Any, NamedTuple
+from zlib import crc32
+
+import numpy as np
 
 from gridmote.runtime import trace
 from gridmote.runtime.calendar import Batch, Calendar, Event
@@ -18,22 +19,23 @@ from gridmote.runtime.device import Device
 from gridmote.runtime.failure import AgentError, own_stack
 from gridmote.runtime.faults import LinkFault
 from gridmote.runtime.injection import Aimed
-from gridmote.runtime.ledger import Books, Drop, Reading
+from gridmote.runtime.journal import ENTRY, delivery
+from gridmote.runtime.ledger import Books, Drop, Reading, Tally
 from gridmote.runtime.medium import Airing, Medium
 from gridmote.runtime.messages import encode
 from gridmote.runtime.mishaps import describe
 from gridmote.runtime.mobile_device import MobileDevice
+from gridmote.runtime.seating import stretches
 from gridmote.runtime.space import Leg, Space
+from gridmote.runtime.tallies import Tallies, exact_terms
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.runtime.wiring import Wiring
 from gridmote.runtime.world import Member, Rules
 
 News = Leg | Airing  # what happens in one shard, and all must know of
 
-_pack_delivery = struct.Struct("<qIII").pack  # time, sender, type, length
 _LONG = 64  # bytes, from which it pays to decode a broadcast once for all its hearers
-_FOLD_AT = 256  # bytes of deliveries that an agent keeps before they are folded into a hash
-_RECORDS_IN_A_BLOCK = 4096  # they are packed while they are still in the processor's cache
+_PAGE = 8192  # entries of the journal; they are read while they are still in the processor's cache
 
 
 class Status(NamedTuple):
@@ -53,27 +55,18 @@ class Status(NamedTuple):
 class Shard:
     # With this many attributes, only slots keep each look-up as quick as it can be.
     __slots__ = (
-        *("_blocks", "_devices", "_injections", "actions", "busy_until", "calendar", "drops"),
-        *("encoding", "filed", "handled", "header", "idle_power", "last_message", "latency"),
-        *("mains", "medium", "news", "notes", "now", "numbers", "on_agents", "receive_price"),
-        *("records", "rules", "sensed", "soon", "space", "switched", "time_limit", "timers"),
-        *(
-            "trace_messages",
-            "trace_notes",
-            "until",
-            "wiring",
-            "bytes",
-            "delivered",
-            "disturbed",
-            "next_window",
-        ),
+        *("_blocks", "_devices", "_injections", "_tallied", "_tallies", "actions", "asides"),
+        *("busy_until", "calendar", "contents", "disturbed", "drops", "encoding", "entries"),
+        *("filed", "handled", "header", "idle_power", "last_message", "last_price", "latency"),
+        *("mains", "medium", "news", "next_window", "notes", "now", "numbers", "on_agents"),
+        *("receive_price", "rules", "sensed", "soon", "space", "switched", "time_limit", "timers"),
+        *("trace_messages", "trace_notes", "until", "wiring"),
     )
 
-    def __init__(self, rules: Rules, homes: Sequence[int] = (), number: int = 0) -> None:
-        """`homes` gives the shard of each agent, if there are several."""
+    def __init__(self, rules: Rules, number: int = 0, shards: int = 1) -> None:
         self.rules = rules
         self.now = self.until = self.busy_until = self.timers = self.filed = self.handled = 0
-        self.bytes = self.delivered = self.next_window = 0
+        self.next_window = 0
         self.disturbed: dict[int, Device] = {}  # those whose supply of energy has been upset
         self.soon: list[Event] = []  # a heap of what the agent in hand has filed for this window
         self.notes: dict[tuple[int, str], Any] = {}
@@ -82,10 +75,14 @@ class Shard:
         self.actions: list[tuple[int, int, str, Any]] = []
         self.sensed: dict[str, Any] = {}
         self.drops: Counter[Drop] = Counter()
-        self.records: list[trace.Record] = []
+        self.entries: list[bytes] = []  # the journal's open page
+        self.contents: list[Any] = []  # for the trace: the payload of each entry
+        self.asides: list[trace.Record] = []  # and all else, each after so many entries
+        self._tallied = 0  # entries of the open page
         self._blocks: list[bytes] = []
         self.last_message: object = self  # the same one often goes to many neighbours
-        self.encoding: Any = None  # of that message: its kind, payload and size
+        self.last_price: object = None
+        self.encoding: Any = None  # of that message: its kind, payload, size and cost
 
         # Copies of the rules that are read for every message or agent.
         self.header = rules.links.header
@@ -102,22 +99,25 @@ class Shard:
         on_links = [a for a in self._injections if isinstance(a.entry, LinkFault)]
         self.on_agents = [a for a in self._injections if not isinstance(a.entry, LinkFault)]
         self.calendar = Calendar(self.latency)
-        self.wiring = Wiring(rules, on_links, self.calendar, homes, number)
+        self.wiring = Wiring(rules, on_links, self.calendar, number, shards)
         self.medium = Medium() if rules.shared_medium else None
         self.space = rules.mobility and Space(rules.mobility, rules.places)
         self.numbers = {agent: n for n, agent in enumerate(rules.ids)} if self.space else {}
-        self._devices: dict[int, Device] = {}
+        self._devices: dict[int, Device] = {}  # by seat
+        seats = stretches(len(rules.ids), shards)[number]
+        self._tallies = Tallies(seats, self.header, self.receive_price)
 
     def add(self, members: Iterable[Member]) -> None:
-        for member in members:
+        for seat, member in enumerate(members, self._tallies.seats.start + len(self._devices)):
             if self.rules.mobility and self.space:
-                device: Device = MobileDevice(self, member, self.rules.mobility, self.space)
+                device: Device = MobileDevice(self, seat, member, self.rules.mobility, self.space)
             else:
-                device = Device(self, member, self.wiring.links_of(member))
-            self._devices[member.number] = device
+                device = Device(self, seat, member, self.wiring.links_of(member))
+            self._devices[seat] = device
 
-    def absorb(self, others: Iterable["Shard"]) -> None:
+    def absorb(self, others: Sequence["Shard"]) -> None:
         """Take in all the other shards of a run, between two windows, with nothing in the post."""
+        self._turn_page()
         for other in others:
             self._devices |= other._devices
             self._injections += other._injections  # whose hits their agents go on counting
@@ -126,11 +126,10 @@ class Shard:
             self.drops += other.drops
             self.busy_until = max(self.busy_until, other.busy_until)
             self.disturbed |= other.disturbed
-            self.bytes += other.bytes
-            self.delivered += other.delivered
             self.timers += other.timers
             self.filed += other.filed
             self.handled += other.handled
+        self._tallies.absorb([other._tallies for other in others])
         self.wiring.close_outboxes()
         for device in self._devices.values():
             device.move_to(self)
@@ -148,7 +147,14 @@ class Shard:
         if self.space:
             self.space.past = self.until
         self.until, self.next_window = until, (until - 1) // self.latency + 1
-        self._handle(self.calendar.take(until))
+        events = self.calendar.take(until)
+        self.handled += len(events)
+        events.reverse()
+        while events:  # each is let go as it is handled, so that the next one made can reuse it
+            self._handle(events)
+            if len(self.entries) >= _PAGE:
+                self._turn_page()
+        self._catch_up(None)
         status = Status(
             self.calendar.next_time(),
             self.busy_until,
@@ -172,68 +178,48 @@ class Shard:
             self.calendar.add(batch)
 
     def _handle(self, events: list[Event]) -> None:
-        """The hot loop. It is written in one piece because calls are a large part of its cost."""
-        devices, ids, soon, records = self._devices, self.rules.ids, self.soon, self.records
-        for_message, for_byte = self.receive_price
-        traced, in_hand, counting = self.trace_messages, -1, None
-        self.handled += len(events)
-        undelivered = 0
-        for event in events:
+        """The hot loop, for a page of events from the end of the list.
+
+        It is written in one piece because calls are a large part of its cost.
+        """
+        devices, ids, soon = self._devices, self.rules.ids, self.soon
+        entries, traced = self.entries, self.trace_messages
+        for _ in range(min(len(events), _PAGE // 2)):
+            event = events.pop()
             if soon and soon[0] < event:
                 self._catch_up(event)
-            index, now, origin, serial, kind, content, detail = event
-            self.now = now
-            if index != in_hand:
-                in_hand, counting, device = index, None, devices[index]
-                heard = device.heard
-                if len(records) >= _RECORDS_IN_A_BLOCK:
-                    self._pack_records()
+            seat, now, origin, serial, kind, content, detail = event
+            self.now, device = now, devices[seat]
             try:
                 if kind is None:
-                    undelivered += 1
                     content(device, detail)
                     continue
-                size = len(content)
-                cost = for_message + for_byte * size
-                if (device.frail or not device.up) and not device.admit(event, cost):
-                    undelivered += 1
+                if (device.frail or not device.up) and not device.admit(event):
                     continue
-                if kind is not counting:
-                    counting, tally = kind, device.tallies[kind.name]
-                tally.receive += cost
-                tally.received += 1
-                device.spent += cost
-                heard += _pack_delivery(now, origin, kind.mark, size)
-                heard += content
-                if detail != ids[origin]:
-                    heard += encode(detail)  # a forged name
-                if len(heard) > _FOLD_AT:
-                    heard[:] = blake2b(heard, digest_size=16).digest()
+                size, check, forged = len(content), crc32(content), detail != ids[origin]
+                if forged:
+                    check = crc32(encode(detail), check)
+                entries.append(delivery(now, seat, origin, serial, kind.code, size, check))
                 if traced:
-                    records.append(
-                        (now, index, trace.DELIVER, origin, serial, kind.code, content, detail)
-                    )
+                    self.contents.append((content, None, detail) if forged else content)
                 if not kind.noise:
                     decode = kind.decode if size < _LONG else kind.decode_long
                     device.protocol.on_message(device, detail, decode(content))
             except (Exception, SystemExit) as error:
                 raise self._failure(event, error) from error
-        self.delivered += len(events) - undelivered
-        if soon:
-            self._catch_up(None)
 
     def _catch_up(self, before: Event | None) -> None:
         soon = self.soon
         while soon and (before is None or soon[0] < before):
-            event = index, self.now, *_, action, detail = heappop(soon)
+            event = seat, self.now, *_, action, detail = heappop(soon)
             self.handled += 1
             try:
-                action(self._devices[index], detail)
+                action(self._devices[seat], detail)
             except (Exception, SystemExit) as error:
                 raise self._failure(event, error) from error
 
     def _failure(self, event: Event, error: BaseException) -> AgentError:
-        agent, time = self.rules.ids[event[0]], to_seconds(event[1])
+        agent, time = self._devices[event[0]].id, to_seconds(event[1])
         return AgentError(agent, time, describe(event), own_stack(error))
 
     def sense(self, readings: dict[str, Any]) -> None:
@@ -244,39 +230,55 @@ class Shard:
 
     def reading(self, now: int) -> Reading:
         """It is taken often, so it makes no call for an agent that nothing has befallen."""
-        devices, disturbed = self._devices.values(), self.disturbed.values()
-        energy = [device.spent for device in devices]
-        energy += [self.idle_power * to_seconds(now)] * (len(devices) - len(disturbed))
+        self._tally()
+        tallies, disturbed = self._tallies, self.disturbed.values()
+        idle = np.full(len(self._devices) - len(disturbed), self.idle_power * to_seconds(now))
+        energy = tallies.energy() + exact_terms(idle)
         for device in disturbed:
             energy += device.life.supply.idle(now), device.life.supply.drained(now)
+        if self.space:
+            energy += [device.spent_moving for device in self._devices.values()]
         return Reading(
-            sent=sum([device.serial for device in devices]),
-            delivered=self.delivered,
+            sent=tallies.total("sent"),
+            delivered=tallies.total("received"),
             dropped=self.drops.total(),
-            bytes=self.bytes,
-            up=len(devices) - sum([not device.up for device in disturbed]),
+            bytes=tallies.total("bytes"),
+            up=len(self._devices) - sum([not device.up for device in disturbed]),
             energy=energy,
         )
 
-    def _pack_records(self) -> None:
-        if self.records:
-            self._blocks.append(trace.pack_block(self.records))
-            self.records.clear()
+    def _tally(self) -> None:
+        if self._tallied < len(self.entries):
+            self._tallies.enter(np.frombuffer(b"".join(self.entries[self._tallied :]), ENTRY))
+            self._tallied = len(self.entries)
+
+    def _turn_page(self) -> None:
+        self._tally()
+        if self.contents or self.asides:
+            page = b"".join(self.entries) if self.trace_messages else b""
+            self._blocks.append(trace.pack_block(page, self.contents, self.asides))
+        self.entries, self.contents, self.asides, self._tallied = [], [], [], 0
 
     def trace_blocks(self) -> list[bytes]:
-        self._pack_records()
+        self._turn_page()
         blocks, self._blocks = self._blocks, []
         return blocks
 
     def __getstate__(self) -> object:
-        self._pack_records()  # another process may not know the types that they name
+        self._turn_page()  # another process may not know the types that it names
         return super().__getstate__()
 
     def books(self, now: int) -> Books:
+        self._tally()
+        tallies: dict[int, dict[str, Tally]] = {seat: {} for seat in self._devices}
+        for seat, name, tally in self._tallies.by_seat():
+            tallies[seat][name] = tally
         accounts = []
-        for device in self._devices.values():
+        for device, heard in zip(
+            self._devices.values(), self._tallies.digests.tolist(), strict=True
+        ):
             try:
-                accounts.append(device.account(now))
+                accounts.append(device.account(now, tallies[device.seat], heard))
             except Exception as error:
                 stack = own_stack(error)
                 raise AgentError(device.id, to_seconds(now), "in its report", stack) from error

@@ -5,8 +5,9 @@ So no draw depends on where an agent lives, and adding a fault leaves every othe
 
 from hashlib import blake2b
 
-_MULTIPLIER = 0xDA942042E4DD58B5
-_MASK = 2**128 - 1
+MULTIPLIER = 0xDA942042E4DD58B5
+MASK = 2**128 - 1
+SPARE_BITS, STEP = 75, 2.0**-53  # the highest 53 bits make a float
 
 
 def derive(seed: int, *owner: str) -> int:
@@ -17,12 +18,12 @@ def derive(seed: int, *owner: str) -> int:
 class Stream:
     """A 128-bit Lehmer generator. Each link has one, and `random.Random` would take 2.5 kB."""
 
-    __slots__ = ("_state",)
+    __slots__ = ("state",)
 
     def __init__(self, seed: int, *owner: str) -> None:
-        self._state = derive(seed, *owner) | 1
+        self.state = derive(seed, *owner) | 1
 
     def random(self) -> float:
         """Uniform in [0, 1)."""
-        self._state = state = self._state * _MULTIPLIER & _MASK
-        return (state >> 75) * 2.0**-53
+        self.state = state = self.state * MULTIPLIER & MASK
+        return (state >> SPARE_BITS) * STEP

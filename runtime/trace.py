@@ -1,9 +1,15 @@
 """The trace: written in blocks by the shards, and read back as one ordered stream.
 
 The file is a sequence of msgpack values: a header, then slices, then nil. A slice is an array of
-Zstandard frames, which together cover one stretch of time. Each holds a block `[layouts, records]`,
-whose layouts give the name and the fields for the code of each kind of message. An agent's records
-are in order, so sorting by (time, agent) gives the same stream for every placement.
+Zstandard frames, which together cover one stretch of time. Each holds a block of four:
+
+- the layouts, which give the name and the fields for the code of each kind of message;
+- a page of the journal, as `journal.ENTRY` lays it out. The header gives the agent in each seat;
+- for each entry its payload, or `[payload, addressee, claimed sender]` where the entry cannot say;
+- all other records, each with the number of entries that came before it put in front.
+
+An agent's records are in order, so sorting by (time, agent) gives the same stream for every
+placement.
 """
 
 import heapq
@@ -14,11 +20,14 @@ from typing import Any, BinaryIO
 
 import msgpack
 import msgspec
+import numpy as np
 import zstandard
 from zstandard import ZstdError
 
+from gridmote.runtime import journal
 from gridmote.runtime.messages import KINDS
 from gridmote.runtime.ticks import to_seconds
+from gridmote.runtime.world import Rules
 
 FORMAT = 1
 LARGEST_BLOCK = 2**31 - 1
@@ -39,24 +48,63 @@ class DamagedTrace(Exception):
     """The file is no trace, or it ends early."""
 
 
-def pack_block(records: list[Record]) -> bytes:
+def pack_block(page: bytes, contents: list[Any], asides: list[Record]) -> bytes:
     layouts = {kind.code: kind.layout for kind in KINDS.values()}
-    return zstandard.compress(msgspec.msgpack.encode((layouts, records)), _LEVEL)
+    return zstandard.compress(msgspec.msgpack.encode((layouts, page, contents, asides)), _LEVEL)
 
 
-def _unpack_block(packed: bytes) -> Any:
+def _unpack_block(packed: bytes, ids: np.ndarray, seated: np.ndarray) -> Any:
     if not 0 <= zstandard.frame_content_size(packed) <= LARGEST_BLOCK:
         raise ValueError("a block has no size, or is too large")
-    block = msgspec.msgpack.decode(zstandard.decompress(packed))
-    block[1].sort(key=itemgetter(0, 1))
-    return block
+    layouts, page, contents, asides = msgspec.msgpack.decode(zstandard.decompress(packed))
+    messages = _messages(np.frombuffer(page, journal.ENTRY), contents, ids, seated)
+    records: list[Any] = []
+    done = 0
+    for after, *record in asides:
+        records += messages[done:after]
+        records.append(record)
+        done = after
+    records = list(filter(None, records + messages[done:]))
+    records.sort(key=itemgetter(0, 1))
+    return layouts, records
+
+
+def _messages(
+    entries: np.ndarray, contents: list[Any], ids: np.ndarray, seated: np.ndarray
+) -> list[Record | None]:
+    """None stands for an entry that is the ledger's alone."""
+    agents, peers, delivered = (
+        seated[entries["seat"]],
+        entries["peer"],
+        entries["what"] == journal.DELIVERY,
+    )
+    columns = (
+        entries["time"].tolist(),
+        agents.tolist(),
+        np.where(delivered, DELIVER, SEND).tolist(),
+        np.where(delivered, peers.astype(object), ids[peers]).tolist(),
+        entries["serial"].tolist(),
+        entries["kind"].tolist(),
+        contents,
+        ids[np.where(delivered, peers, agents)].tolist(),
+    )
+    records: list[Any] = list(zip(*columns, strict=True))
+    for place, content in enumerate(contents):
+        if type(content) is list and len(content) == 3:
+            time, agent, what, peer, serial, kind, *_ = records[place]
+            payload, to, claimed = content
+            records[place] = time, agent, what, peer if what else to, serial, kind, payload, claimed
+        elif type(content) is list:
+            records[place] = None
+    return records
 
 
 class TraceWriter:
-    def __init__(self, file: BinaryIO, ids: list[str], header_bytes: int) -> None:
+    def __init__(self, file: BinaryIO, rules: Rules) -> None:
         self._file = file
         if not file.tell():  # else it goes on from a checkpoint
-            self._write({"format": FORMAT, "agents": ids, "header": header_bytes})
+            agents = {"agents": rules.ids, "seated": list(rules.seated)}
+            self._write({"format": FORMAT, **agents, "header": rules.links.header})
 
     def add(self, blocks: list[bytes]) -> None:
         self._write(blocks)
@@ -80,12 +128,13 @@ class TraceReader:
                 found = self._head["format"]
                 raise DamagedTrace(f"has format {found}, and this version reads {FORMAT}")
             self.ids: list[str] = list(self._head["agents"])
+            self._agents = np.array(self.ids, object), np.array(self._head["seated"], np.intp)
 
     def slices(self) -> Iterator[list[Any]]:
-        """The raw blocks, `[layouts, records]`, of each slice. Far quicker than the events."""
+        """The layouts and the records of the blocks of each slice. Far quicker than the events."""
         with _noticing_damage():
             while (blocks := self._values.unpack()) is not None:
-                yield list(map(_unpack_block, blocks))
+                yield [_unpack_block(block, *self._agents) for block in blocks]
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         with _noticing_damage():
@@ -101,7 +150,14 @@ def _noticing_damage() -> Iterator[None]:
         yield
     except msgpack.OutOfData:
         raise DamagedTrace("ends early: the run was interrupted, or the file cut short") from None
-    except (ValueError, TypeError, LookupError, ZstdError, msgpack.UnpackException) as error:
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        OverflowError,
+        ZstdError,
+        msgpack.UnpackException,
+    ) as error:
         raise DamagedTrace(f"is damaged ({error})") from None
 
 

@@ -1,22 +1,27 @@
 """Making a shard's links. Each files its copies in the calendar of its receiver's shard."""
 
-from collections.abc import Sequence
+from array import array
+from bisect import bisect
+
+import numpy as np
 
 from gridmote.runtime.calendar import Calendar
 from gridmote.runtime.energy import Price
 from gridmote.runtime.faults import Jam
 from gridmote.runtime.injection import Aimed
 from gridmote.runtime.links import Channel, Link
+from gridmote.runtime.seating import stretches
 from gridmote.runtime.streams import Stream
 from gridmote.runtime.world import Member, Rules
 
 
 class Wiring:
     def __init__(
-        self, rules: Rules, faults: list[Aimed], calendar: Calendar, homes: Sequence[int], own: int
+        self, rules: Rules, faults: list[Aimed], calendar: Calendar, own: int, shards: int
     ) -> None:
-        self._rules, self._faults, self._homes = rules, faults, homes
-        self._calendar, self._own = calendar, own
+        self._rules, self._faults, self._calendar, self._own = rules, faults, calendar, own
+        self._ends = [seats.stop for seats in stretches(len(rules.ids), shards)]
+        self._seats = array("I", np.argsort(rules.seated).tolist())
         links = rules.links
         self._by_chance = links.jitter or links.bandwidth or links.loss or links.half_loss_distance
         self._flat_price = rules.energy.transmit_price(0.0, links)
@@ -25,26 +30,25 @@ class Wiring:
         self._alike &= not (faults or any(aimed.cuts for aimed in rules.injections))
         self._plain: dict[int, Link] = {}
         self.outboxes: dict[int, Calendar] = {}
-        for home in set(homes) - {own} if rules.mobility else ():  # anybody may come within reach
+        for home in {*range(shards)} - {own} if rules.mobility else ():  # anybody may come near
             self.outboxes[home] = Calendar(calendar.width)
 
     def links_of(self, member: Member) -> dict[str, Link]:
         ids, links = self._rules.ids, {}
         source = ids[member.number]
         for to, _, length, bit_error in member.wires:
-            if self._alike:
-                link = self._plain.get(to) or self._plain.setdefault(to, self.link(source, to, 0))
-            else:
-                link = self.link(source, to, length, bit_error)
-            links[ids[to]] = link
+            links[ids[to]] = (
+                self._plain_link(to) if self._alike else self.link(source, to, length, bit_error)
+            )
         return links
 
     def link(self, source: str, to: int, length: float, bit_error: float | None = 0.0) -> Link:
         seed, target = self._rules.seed, self._rules.ids[to]
-        link = Link(to, self.price(length), self._calendar_of(to))
+        plain = self._plain_link(to)  # whose numbers are shared, and so more often in the cache
+        link = Link(plain.target, plain.seat, self.price(length), plain.calendar)
         link.bit_error = bit_error
         if self._by_chance:
-            link.channel = Channel(self._rules.links, length, Stream(seed, "link", source, target))
+            link.channel = Channel(self._rules.links, length, seed, source, target)
         for fault in self._faults:
             if bit_error is None and isinstance(fault.entry, Jam):
                 continue
@@ -52,8 +56,14 @@ class Wiring:
                 link.faults += ((fault, Stream(seed, fault.label, source, target)),)
         return link
 
-    def _calendar_of(self, agent: int) -> Calendar:
-        if not self._homes or (home := self._homes[agent]) == self._own:
+    def _plain_link(self, to: int) -> Link:
+        if to not in self._plain:
+            seat = self._seats[to]
+            self._plain[to] = Link(to, seat, self._flat_price, self._calendar_of(seat))
+        return self._plain[to]
+
+    def _calendar_of(self, seat: int) -> Calendar:
+        if (home := bisect(self._ends, seat)) == self._own:
             return self._calendar
         if home not in self.outboxes:
             self.outboxes[home] = Calendar(self._calendar.width)
@@ -67,4 +77,4 @@ class Wiring:
 
     def close_outboxes(self) -> None:
         """All agents now live in this shard."""
-        self._homes, self.outboxes = (), {}
+        self._own, self._ends, self.outboxes, self._plain = 0, self._ends[-1:], {}, {}

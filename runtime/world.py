@@ -1,6 +1,6 @@
 """Everything that the runtime needs to know about a run before it starts."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
@@ -46,6 +46,7 @@ class Rules:
 
     seed: int
     ids: list[str]
+    seated: Sequence[int]  # the index of the agent in each seat
     links: Links
     energy: EnergyModel
     limits: Limits
@@ -59,10 +60,8 @@ class Rules:
 @dataclass(frozen=True)
 class World:
     rules: Rules
-    members: Iterator[list[Member]]  # in order, and made as they are asked for
+    members: Iterator[list[Member]]  # by seat, and made as they are asked for
     wires: int
-    places: Callable[[], list[Point | None]]
-    neighbours: Callable[[int], Iterable[int]]
 
     @property
     def seconds_to_save(self) -> float:

@@ -20,10 +20,10 @@ from gridmote.runtime.hosting import Hosting
 from gridmote.runtime.hosting.inline_host import InlineHost
 from gridmote.runtime.hosting.ray_shards import RayShards
 from gridmote.runtime.hosting.shipping import pack, unpack
-from gridmote.runtime.hosting.splitting import split
+from gridmote.runtime.seating import stretches
 from gridmote.runtime.shard import Shard, Status
 from gridmote.runtime.ticks import to_seconds
-from gridmote.runtime.world import Member, World
+from gridmote.runtime.world import World
 
 PATIENCE_S = 0.25  # of round trips, before the smallest world is gathered
 _MOST_LOSSES = 3  # in a row with no progress between them, as when an agent kills its process
@@ -50,13 +50,12 @@ class RayHost:
     def start(self) -> None:
         """The agents are made a few thousand at a time, and leave for their shards at once."""
         world, count = self._world, len(self._names)
-        homes = split(world, count)
-        self._saved = [pack(Shard(world.rules, homes, number)) for number in range(count)]
+        shares, first = stretches(len(world.rules.ids), count), 0
+        self._saved = [pack(Shard(world.rules, number, count)) for number in range(count)]
         for members in world.members:
-            groups: list[list[Member]] = [[] for _ in range(count)]
-            for member in members:
-                groups[homes[member.number]].append(member)
-            self._call("add", list(map(pack, groups)))
+            lots = (members[max(s.start - first, 0) : max(s.stop - first, 0)] for s in shares)
+            self._call("add", list(map(pack, lots)))
+            first += len(members)
 
     def restore(self, saved: Sequence[bytes]) -> None:
         self._saved = saved
@@ -116,7 +115,7 @@ class RayHost:
         raise RunError(f"a Ray worker was lost {_MOST_LOSSES} times at the same point: {lost}")
 
     def _bring_up(self) -> RayShards:
-        shards = self._shards = RayShards(self._world.rules.ids)
+        shards = self._shards = RayShards()
         shards.start(self._names, self._saved)
         self.hosting.nodes = len(set(shards.nodes))
         for method, *arguments in self._calls:

@@ -67,10 +67,9 @@ class ShardActor:
 
 
 class RayShards:
-    def __init__(self, ids: Sequence[str]) -> None:
+    def __init__(self) -> None:
         self.nodes: list[str] = []
         self.worked = 0.0  # seconds in all shards together, in the last window
-        self._ids = ids
         self._actors: list[Any] = []
         self._peers: list[list[int]] = []
         self._advance: list[Any] = []
@@ -148,10 +147,7 @@ class RayShards:
 
     def _get(self, references: list[Any]) -> list[Any]:
         values: list[Any] = ray.get(references)
-        if failures := [value for value in values if isinstance(value, AgentError)]:
-            # The one that a single shard would have met first.
-            raise min(failures, key=lambda error: self._ids.index(error.agent))
-        for value in values:
+        for value in values:  # by seat, so the first is the one that a single shard would have met
             if isinstance(value, RunError):
                 raise value
         return values

@@ -1,0 +1,139 @@
+"""Adding up a shard's journal, for each agent and message type, and for the digest.
+
+An agent's entries are added one by one in their order, so no sum depends on how the journal was
+cut into pages, or on who else is in the shard.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gridmote.runtime import journal
+from gridmote.runtime.energy import Price
+from gridmote.runtime.ledger import Tally
+from gridmote.runtime.messages import KINDS
+
+_COLUMNS = dict(zip(Tally._fields, [np.int64] * 4 + [np.float64] * 2, strict=True))
+_HALF = np.uint64(32)
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
+
+
+class Tallies:
+    def __init__(self, seats: range, header: int, receive_price: Price) -> None:
+        self.seats, self._header, self._receive_price = seats, header, receive_price
+        self.names: list[str] = []
+        self._columns = {
+            field: np.zeros((0, len(seats)), kind) for field, kind in _COLUMNS.items()
+        }  # with a row for each name
+        self.digests = np.zeros(len(seats), np.uint64)
+        self._heard = np.zeros(len(seats), np.int64)
+        self._kinds = np.zeros((3, 1), np.int64)  # the sorted codes, with the row and mark of each
+        self._kinds[0] = 2**32
+
+    def enter(self, entries: np.ndarray) -> None:
+        kinds = self._look_up(entries["kind"])
+        places = entries["seat"].astype(np.intp) - self.seats.start
+        cells, what = self._kinds[1][kinds] * len(self.seats) + places, entries["what"]
+
+        if len(which := np.flatnonzero(what == journal.DELIVERY)):
+            own, (for_message, for_byte) = entries[which], self._receive_price
+            self._add("received", cells[which], 1)
+            self._add("receive", cells[which], for_message + for_byte * own["size"])
+            self._digest(own, places[which], self._kinds[2][kinds[which]])
+        if len(which := np.flatnonzero(what)):
+            own, cells = entries[which], cells[which]
+            sent, received = (
+                own["what"] == journal.TRANSMISSION,
+                own["what"] == journal.PART_RECEIVED,
+            )
+            self._add("sent", cells, sent.astype(np.int64))
+            self._add("bytes", cells, sent * (own["size"].astype(np.int64) + self._header))
+            self._add("copies", cells, own["extra"].astype(np.int64))
+            self._add("transmit", cells, own["cost"] * ~received)
+            self._add("receive", cells[received], own["cost"][received])
+
+    def _add(self, field: str, cells: np.ndarray, amounts: Any) -> None:
+        np.add.at(self._columns[field].reshape(-1), cells, amounts)
+
+    def _look_up(self, codes: np.ndarray) -> np.ndarray:
+        kinds = np.searchsorted(self._kinds[0], codes)
+        if (new := self._kinds[0][kinds] != codes).any():
+            known = {kind.code: kind for kind in KINDS.values()}
+            added = [known[code] for code in np.unique(codes[new]).tolist()]
+            rows = [(kind.code, self._row(kind.name), kind.mark) for kind in added]
+            self._kinds = np.array(sorted([*map(tuple, self._kinds.T.tolist()), *rows])).T.copy()
+            return self._look_up(codes)
+        return kinds
+
+    def _row(self, name: str) -> int:
+        if name not in self.names:
+            self.names.append(name)
+            self._columns = {
+                field: np.pad(column, ((0, 1), (0, 0))) for field, column in self._columns.items()
+            }
+        return self.names.index(name)
+
+    def _digest(self, deliveries: np.ndarray, places: np.ndarray, marks: np.ndarray) -> None:
+        """An agent's is the sum of a hash of each delivery, with its number among all of them."""
+        order = np.argsort(places, kind="stable")
+        ordered, numbers = places[order], np.empty_like(places)
+        counting = np.arange(len(places))
+        firsts = np.maximum.accumulate(counting * (np.diff(ordered, prepend=-1) != 0))
+        numbers[order] = self._heard[ordered] + counting - firsts
+        np.add.at(self._heard, places, 1)
+
+        hashes = np.zeros(len(places), np.uint64)
+        for word in (
+            deliveries["time"],
+            numbers << 32 | deliveries["peer"],
+            marks << 32 | deliveries["size"],
+            deliveries["extra"],
+        ):
+            hashes ^= word.astype(np.uint64)
+            for _ in range(2):
+                hashes *= _ODD
+                hashes ^= hashes >> _HALF
+        np.add.at(self.digests, places, hashes)
+
+    def absorb(self, others: Sequence["Tallies"]) -> None:
+        """Take in those of the seats that follow."""
+        parts = [self, *others]
+        names = sorted({name for part in parts for name in part.names})
+        rows = [[part._row(name) for name in names] for part in parts]
+        self._columns = {
+            field: np.hstack([p._columns[field][own] for p, own in zip(parts, rows, strict=True)])
+            for field in _COLUMNS
+        }
+        self.digests = np.concatenate([part.digests for part in parts])
+        self._heard = np.concatenate([part._heard for part in parts])
+        self.seats = range(self.seats.start, parts[-1].seats.stop)
+        self.names, self._kinds = names, self._kinds[:, -1:]
+
+    def total(self, field: str) -> int:
+        return int(self._columns[field].sum())
+
+    def energy(self) -> list[float]:
+        return exact_terms(np.concatenate([self._columns["transmit"], self._columns["receive"]]))
+
+    def by_seat(self) -> Iterator[tuple[int, str, Tally]]:
+        used = np.logical_or.reduce([column != 0 for column in self._columns.values()])
+        rows, places = np.nonzero(used)
+        values = zip(*(column[used].tolist() for column in self._columns.values()), strict=True)
+        names = [self.names[row] for row in rows.tolist()]
+        return zip(
+            (places + self.seats.start).tolist(), names, map(Tally._make, values), strict=True
+        )
+
+
+def exact_terms(values: np.ndarray) -> list[float]:
+    """A few numbers with exactly the same sum as all these."""
+    values = values[values != 0]
+    if len(values) < 200:
+        return list(values.tolist())
+    fractions, exponents = np.frexp(values)
+    least = exponents.min()
+    # Halves of a mantissa are so short that millions of them add up with no rounding.
+    low, high = np.modf(fractions * 2**26)
+    sums = np.array([np.bincount(exponents - least, half) for half in (low, high)])
+    return list(np.ldexp(sums, np.arange(sums.shape[1]) + least - 26).ravel().tolist())
