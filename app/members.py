@@ -1,4 +1,4 @@
-"""Making a study's agents, seat by seat and a few thousand at a time, so that none has to hold all."""
+"""Making a study's agents by seat, a few thousand at a time, so that none has to hold all."""
 
 import itertools
 from array import array

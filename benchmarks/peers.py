@@ -6,6 +6,7 @@ Only the bare loop encodes messages, and none of them keeps a ledger.
 """
 
 import asyncio
+import collections
 import heapq
 import itertools
 import time
@@ -22,6 +23,25 @@ class Port:
 
     def note(self, name, value):
         pass
+
+
+def handlers_alone(behaviours, links, delay):
+    """No engine can beat this: one queue, with no time, no encoding and no accounts."""
+    queue, delivered = collections.deque(), 0
+
+    def sender(me):
+        return lambda to, message: queue.append((to, me, message))
+
+    agents = {id: (behaviours[id], Port(id, links[id], sender(id))) for id in links}
+    yield
+    for behaviour, port in agents.values():
+        behaviour.on_start(port)
+    while queue:
+        to, origin, message = queue.popleft()
+        behaviour, port = agents[to]
+        behaviour.on_message(port, origin, message)
+        delivered += 1
+    yield delivered
 
 
 def bare_loop(behaviours, links, delay):

@@ -20,7 +20,8 @@ import peers
 import work
 
 AGENTS, ROUNDS = 10_000, 10
-SLOW_PEERS = ("simpy_processes", "mesa", "mango")
+_CLOSEST = "simpy_processes", "mesa"
+TURNS = ((*_CLOSEST, "handlers_alone"), (*_CLOSEST, "simpy_callbacks"), (*_CLOSEST, "mango"))
 
 
 def fresh(function, *arguments, **options):
@@ -62,15 +63,15 @@ def rate(measured, expected=None):
 
 
 def against_peers():
-    """Medians of three turns. The slow peers have one, between those."""
+    """Medians of three turns. The peers that decide nothing have one."""
     for name in work.JITTER:
         size, rates = (name, AGENTS, ROUNDS), {}
-        for slow in SLOW_PEERS:
+        for slow in TURNS:
             ours = fresh(work.in_gridmote, *size)
             rates.setdefault("gridmote", []).append(rate(ours))
             traced = fresh(work.in_gridmote, *size, trace="full")
             rates.setdefault("gridmote, traced", []).append(rate(traced, ours))
-            for peer in ("bare_loop", slow, *["simpy_callbacks"] * (slow == "mesa")):
+            for peer in ("bare_loop", *slow):
                 rates.setdefault(peer, []).append(rate(fresh(in_peer, peer, *size), ours))
         print(f"{name}: {ours[1]:,} messages; a CPU second, and gridmote's multiple of that")
         for engine, each in rates.items():

@@ -23,11 +23,11 @@ class Tallies:
     def __init__(self, seats: range, header: int, receive_price: Price) -> None:
         self.seats, self._header, self._receive_price = seats, header, receive_price
         self.names: list[str] = []
-        self._columns = {
-            field: np.zeros((0, len(seats)), kind) for field, kind in _COLUMNS.items()
-        }  # with a row for each name
+        # Each has a row for each name.
+        self._columns = {field: np.zeros((0, len(seats)), of) for field, of in _COLUMNS.items()}
         self.digests = np.zeros(len(seats), np.uint64)
         self._heard = np.zeros(len(seats), np.int64)
+        self._spent = np.zeros(len(seats))  # on all types together
         self._kinds = np.zeros((3, 1), np.int64)  # the sorted codes, with the row and mark of each
         self._kinds[0] = 2**32
 
@@ -35,18 +35,18 @@ class Tallies:
         kinds = self._look_up(entries["kind"])
         places = entries["seat"].astype(np.intp) - self.seats.start
         cells, what = self._kinds[1][kinds] * len(self.seats) + places, entries["what"]
+        delivered, (for_message, for_byte) = what == journal.DELIVERY, self._receive_price
+        costs = np.where(delivered, for_message + for_byte * entries["size"], entries["cost"])
+        np.add.at(self._spent, places, costs)
 
-        if len(which := np.flatnonzero(what == journal.DELIVERY)):
-            own, (for_message, for_byte) = entries[which], self._receive_price
+        if len(which := np.flatnonzero(delivered)):
             self._add("received", cells[which], 1)
-            self._add("receive", cells[which], for_message + for_byte * own["size"])
-            self._digest(own, places[which], self._kinds[2][kinds[which]])
+            self._add("receive", cells[which], costs[which])
+            self._digest(entries.take(which), places[which], self._kinds[2][kinds[which]])
         if len(which := np.flatnonzero(what)):
-            own, cells = entries[which], cells[which]
-            sent, received = (
-                own["what"] == journal.TRANSMISSION,
-                own["what"] == journal.PART_RECEIVED,
-            )
+            own, cells = entries.take(which), cells[which]
+            sent = own["what"] == journal.TRANSMISSION
+            received = own["what"] == journal.PART_RECEIVED
             self._add("sent", cells, sent.astype(np.int64))
             self._add("bytes", cells, sent * (own["size"].astype(np.int64) + self._header))
             self._add("copies", cells, own["extra"].astype(np.int64))
@@ -60,7 +60,7 @@ class Tallies:
         kinds = np.searchsorted(self._kinds[0], codes)
         if (new := self._kinds[0][kinds] != codes).any():
             known = {kind.code: kind for kind in KINDS.values()}
-            added = [known[code] for code in np.unique(codes[new]).tolist()]
+            added = [known[code] for code in sorted({*codes[new].tolist()})]
             rows = [(kind.code, self._row(kind.name), kind.mark) for kind in added]
             self._kinds = np.array(sorted([*map(tuple, self._kinds.T.tolist()), *rows])).T.copy()
             return self._look_up(codes)
@@ -107,6 +107,7 @@ class Tallies:
         }
         self.digests = np.concatenate([part.digests for part in parts])
         self._heard = np.concatenate([part._heard for part in parts])
+        self._spent = np.concatenate([part._spent for part in parts])
         self.seats = range(self.seats.start, parts[-1].seats.stop)
         self.names, self._kinds = names, self._kinds[:, -1:]
 
@@ -114,7 +115,7 @@ class Tallies:
         return int(self._columns[field].sum())
 
     def energy(self) -> list[float]:
-        return exact_terms(np.concatenate([self._columns["transmit"], self._columns["receive"]]))
+        return exact_terms(self._spent)
 
     def by_seat(self) -> Iterator[tuple[int, str, Tally]]:
         used = np.logical_or.reduce([column != 0 for column in self._columns.values()])

@@ -23,7 +23,7 @@ SMALL = {
     "metering": MESH | {"params.simulate": "3min", "params.warm_up": "30s", "params.load": 5},
     "town": MESH | {"params.outage_at": "96s", "params.trip_delay": "2min"},
 }
-# Each is aimed at half of those that it can be, from the start, with its own defaults but for these.
+# Each is aimed at half of those that it can be, from the start, with its defaults but for these.
 SETTINGS = {
     "drain": {"amount": 1.0},
     "flood": {"rate": 2.0, "until": "20s"},
