@@ -1,10 +1,10 @@
-"""The charts that every run gets, and the drawing of any chart with Matplotlib."""
+"""Drawing a chart with Matplotlib, and saving figures."""
 
 import io
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gridmote.errors import printable
-from gridmote.panels import Chart, Series, over_time
-from gridmote.reporting.record import Record, only_planned
+from gridmote.panels import Chart, Series
 
 # Okabe and Ito's palette, which readers with any kind of colour vision can tell apart.
 PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#000000"]
 MORE_COLOURS = ["#332288", "#999933", "#882255", "#44aa99", "#8c510a", "#ee3377", "#aa4499"]
-MOST_BARS = 14
+_LEAST_SPAN = 1e-4  # of an axis, as a share of its values, or rounding would look like a trend
 
 _STYLE = {
     "axes.prop_cycle": f"cycler(color={PALETTE})",
@@ -42,45 +41,6 @@ def house_style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         yield
-
-
-def charts_of(record: Record) -> list[Chart]:
-    """The study's own, and then those of the ledger."""
-    if only_planned(record.result):
-        return record.panels.charts
-    by_type, timeline = record.result["messages"]["by_type"], record.tables["timeline"]
-    energy = f"energy ({record.result['energy']['unit']})"
-    causes = record.result["energy"]["by_cause"]
-    spent = {name: traffic["energy"] for name, traffic in by_type.items()}
-    spent |= {
-        f"({c})": used for c, used in causes.items() if used and c not in ("transmit", "receive")
-    }
-    charts = [
-        *record.panels.charts,
-        Chart(
-            "Messages by type",
-            "sent",
-            "",
-            ranked({n: t["sent"] for n, t in by_type.items()}),
-            "bars",
-        ),
-        Chart("Energy by type", energy, "", ranked(spent), "bars"),
-    ]
-    for column, what, label in (("sent", "Messages", "sent"), ("energy", "Energy", energy)):
-        each = {row["id"]: row[column] for row in record.tables["agents"]}
-        top = f", the highest {MOST_BARS}" * (len(each) > MOST_BARS)
-        charts.append(Chart(f"{what} by agent{top}", label, "", ranked(each), "bars"))
-    counts = {column: over_time(timeline, column) for column in ("sent", "delivered", "dropped")}
-    return [
-        *charts,
-        Chart("Messages over time", "virtual seconds", "so far", counts),
-        Chart("Energy over time", "virtual seconds", energy, {"": over_time(timeline, "energy")}),
-    ]
-
-
-def ranked(values: Mapping[str, float]) -> dict[str, Series]:
-    top = sorted(values.items(), key=lambda item: -item[1])[:MOST_BARS]
-    return {"": Series([name for name, _ in top], [value for _, value in top])}
 
 
 def draw(chart: Chart) -> Figure:
@@ -134,7 +94,14 @@ def _draw_lines(axes: Any, chart: Chart) -> list[Any]:
     if chart.log and any(y and y > 0 for series in chart.series.values() for y in series.y):
         axes.set_yscale("log", nonpositive="mask")
         axes.minorticks_off()
+    low, high = axes.get_ylim()
+    if (least := _LEAST_SPAN * abs(high)) > high - low:
+        axes.set_ylim(high - 0.9 * least - (high - low), high + 0.1 * least)
     axes.yaxis.set_major_formatter(_TICKS)
+    xs = [x for series in chart.series.values() for x in series.x]
+    if not any(isinstance(x, str) for x in xs):
+        axes.xaxis.set_major_formatter(_TICKS)
+        axes.locator_params(axis="x", nbins=7, integer=all(float(x).is_integer() for x in xs))
     return handles
 
 

@@ -2,22 +2,19 @@
 
 import bisect
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
 from operator import itemgetter
 from statistics import fmean
-from typing import Any
 
 from gridmote.panels import Point
 from gridmote.reporting.record import Record, is_number
+from gridmote.reporting.soundness import check_record
+from gridmote.reporting.thinning import Histories, Sample, lot, share_out
 from gridmote.runtime import trace
+from gridmote.runtime.settings import LARGEST
 from gridmote.runtime.ticks import NEVER, to_seconds, to_ticks
 
-MOST_FLIGHTS = 60_000
-MOST_SAMPLES = 120_000  # of positions, and again of values
-
 Flight = tuple[float, float, int, int, int, int]  # sent, ended, from, to, type, 1 if dropped
-Sample = tuple[Any, ...]  # a time, and what held from then on
 Span = tuple[float, float]
 
 
@@ -59,65 +56,11 @@ class Film:
         return broken, {(a, b) for a, b, *_ in begun} - broken
 
 
-class _Sample:
-    """One in `mask` + 1 of a type's transmissions, each with all its copies."""
-
-    def __init__(self, most: int) -> None:
-        self.most = most
-        self.mask = 0
-        self.sent: dict[tuple[int, int], int] = {}
-        self.ended: list[tuple[int, int, int, int, int]] = []  # sender, serial, time, to, dropped
-
-    def thin(self) -> None:
-        while max(len(self.sent), len(self.ended)) > self.most and self.mask < 2**30:
-            mask = self.mask = 2 * self.mask + 1
-            self.sent = {key: time for key, time in self.sent.items() if not _lot(*key) & mask}
-            self.ended = [copy for copy in self.ended if not _lot(copy[0], copy[1]) & mask]
-
-
-def _share_out(by_type: dict[str, Any]) -> dict[str, _Sample]:
-    """Rare types are kept whole, and the common ones share what room is left."""
-    room, shares = MOST_FLIGHTS, {}
-    for done, name in enumerate(sorted(by_type, key=lambda name: by_type[name]["copies"])):
-        shares[name] = room // (len(by_type) - done)
-        room -= min(shares[name], by_type[name]["copies"])
-    return {name: _Sample(shares[name]) for name in by_type}
-
-
-def _lot(sender: int, serial: int) -> int:
-    return (sender * 0x9E3779B97F4A7C15 + serial * 0xC2B2AE3D27D4EB4F) >> 32
-
-
-class _Series:
-    """Samples for each agent. Once there are too many, each keeps its last of every `step`."""
-
-    def __init__(self, span: float) -> None:
-        self.by_agent: defaultdict[int, list[Sample]] = defaultdict(list)
-        self.step = 0.0
-        self._span = span
-        self._count = 0
-
-    def add(self, agent: int, sample: Sample) -> None:
-        samples, step = self.by_agent[agent], self.step
-        if step and len(samples) > 1 and samples[-1][0] // step == sample[0] // step:
-            samples[-1] = sample
-        else:
-            samples.append(sample)
-            self._count += 1
-
-    def thin(self) -> None:
-        while self._count > MOST_SAMPLES and self.step < self._span:
-            self.step = 2 * self.step or self._span / 4096
-            before, self.by_agent, self._count = self.by_agent, defaultdict(list), 0
-            for agent, samples in before.items():
-                for sample in samples:
-                    self.add(agent, sample)
-
-
 def shoot(
     record: Record, since: float = 0.0, until: float = math.inf, *, flights: bool = True
 ) -> Film:
     """Messages are taken from `since` to `until` alone, so a short window is thinned less."""
+    check_record(record)
     end = min(until, _length(record))
     film = Film(min(since, end), end, list(record.result["messages"]["by_type"]))
     index = {agent: number for number, agent in enumerate(record.panels.layout.ids)}
@@ -129,7 +72,10 @@ def shoot(
                 film.ways[index[row["id"]]] = [(record.result["time_s"], row["x"], row["y"])]
     else:
         with record.trace.open("rb") as file:
-            _add_trace(film, record, trace.TraceReader(file), index, flights)
+            try:
+                _add_trace(film, record, trace.TraceReader(file), index, flights)
+            except (LookupError, TypeError, ValueError, OverflowError) as error:
+                raise trace.DamagedTrace(f"is damaged, or of another run ({error!r})") from error
     _add_stays(film, record, index)
     return film
 
@@ -178,12 +124,18 @@ def _add_outages(film: Film, record: Record, index: dict[str, int]) -> None:
                 film.down.setdefault(a, []).append((outage.since, until))
 
 
+def _point(x: float, y: float) -> Point:
+    if not math.hypot(x, y) <= LARGEST:
+        raise ValueError("a move leads nowhere")
+    return x, y
+
+
 def _add_trace(
     film: Film, record: Record, reader: trace.TraceReader, index: dict[str, int], flights: bool
 ) -> None:
     overlay, drawn = record.panels.overlay, [index.get(agent, -1) for agent in reader.ids]
-    samples = _share_out(record.result["messages"]["by_type"])
-    ways, values = _Series(film.end), _Series(film.end)
+    samples = share_out(record.result["messages"]["by_type"])
+    ways, values = Histories(film.end), Histories(film.end)
     first, last = to_ticks(film.start), to_ticks(film.end)
     for blocks in reader.slices():
         earliest = NEVER
@@ -198,7 +150,7 @@ def _add_trace(
                     break
                 if what <= trace.DROP:
                     sample, sender = of_kind[event[5]], event[3] if what else agent
-                    if not flights or time < first or _lot(sender, event[4]) & sample.mask:
+                    if not flights or time < first or lot(sender, event[4]) & sample.mask:
                         continue
                     if what == trace.SEND:
                         sample.sent[sender, event[4]] = time
@@ -207,14 +159,14 @@ def _add_trace(
                         sample.ended.append((sender, event[4], time, to, int(what == trace.DROP)))
                 elif what == trace.MOVE and drawn[agent] >= 0:
                     for when, place in ((event[3], event[5]), (event[4], event[6])):
-                        ways.add(drawn[agent], (to_seconds(when), *place))
+                        ways.add(drawn[agent], (to_seconds(when), *_point(*place)))
                 elif what == trace.NOTE and event[3] == overlay.shade_by:
                     if drawn[agent] >= 0:
                         value = event[4] if is_number(event[4]) else None
                         values.add(drawn[agent], (to_seconds(time), value))
                 elif what == trace.NOTE and event[3] == overlay.accused_by:
-                    who = event[4][0] if isinstance(event[4], list) else event[4]
-                    if (accused := index.get(who)) is not None:
+                    who = event[4][0] if event[4] and isinstance(event[4], list) else event[4]
+                    if (accused := index.get(str(who))) is not None:
                         film.accused[accused] = min(
                             to_seconds(time), film.accused.get(accused, math.inf)
                         )
@@ -225,10 +177,8 @@ def _add_trace(
         if last < earliest < NEVER:
             break
 
-    film.ways, film.values = (
-        dict(sorted(ways.by_agent.items())),
-        dict(sorted(values.by_agent.items())),
-    )
+    film.ways = dict(sorted(ways.by_agent.items()))
+    film.values = dict(sorted(values.by_agent.items()))
     for kind, sample in enumerate(samples.values()):
         for sender, serial, time, to, dropped in sample.ended:
             if (sender, serial) in sample.sent and min(drawn[sender], to) >= 0:
@@ -246,7 +196,7 @@ def _add_trace(
         and not any(s.sent or s.mask for s in samples.values())
     ):
         film.remarks.append(
-            "The trace has no messages for this time; does the scenario set output.trace?"
+            'The trace has no messages for this time. A run keeps them with output.trace = "full".'
         )
     for series, what in ((ways, "Positions"), (values, "Values")):
         if series.step:

@@ -12,15 +12,15 @@ import jinja2
 from matplotlib.figure import Figure
 
 from gridmote.reporting import record as words
-from gridmote.reporting.charts import MORE_COLOURS, PALETTE, charts_of, draw, render, slug
+from gridmote.reporting.charts import MORE_COLOURS, PALETTE, draw, render, slug
 from gridmote.reporting.film import Film, drawn_links, shoot
+from gridmote.reporting.ledger_charts import ledger_charts
 from gridmote.reporting.maps import COLOURS, bounds, draw_maps, value_range
-from gridmote.reporting.record import Record
+from gridmote.reporting.record import COUNTS, Record
 
 Figures = list[tuple[str, Figure]]  # each with its title
 
 _MOST_LEDGER_ROWS = 100_000
-_COUNTS = ("sent", "received", "dropped", "bytes", "energy")
 
 
 @functools.cache
@@ -45,7 +45,7 @@ def page(template: str, **content: Any) -> str:
 
 
 def figures_of(record: Record) -> Figures:
-    return [(chart.title, draw(chart)) for chart in charts_of(record)]
+    return [(chart.title, draw(chart)) for chart in (*record.panels.charts, *ledger_charts(record))]
 
 
 def report_page(record: Record, film: Film, figures: Figures) -> str:
@@ -128,7 +128,7 @@ def _ledger(record: Record) -> tuple[list[Any], list[str]]:
 
 
 def _counts(row: dict[str, Any]) -> Iterable[float]:
-    return [_rounded(row[key]) for key in _COUNTS]
+    return [_rounded(row[key]) for key in COUNTS]
 
 
 def _rounded(value: float) -> float:

@@ -49,7 +49,9 @@ def draw_maps(runs: Sequence[tuple[str, Record, Film]], time: float | None = Non
             axes = figure.add_subplot(rows, columns, place, aspect="equal")
             axes.set_title(short(title, 52), fontsize=10)
             keys |= _draw_map(axes, record, film, time)
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=4, fontsize=8)
+        attacked = any(film.captured for *_, film in runs)
+        names = ["agent" if name == "honest" and not attacked else name for name in keys]
+        figure.legend(keys.values(), names, loc="outside lower center", ncols=4, fontsize=8)
     return figure
 
 

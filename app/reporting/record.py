@@ -1,6 +1,6 @@
 """A run as plain data, and the figures that it can be compared by."""
 
-import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +9,9 @@ from typing import Any
 from gridmote.panels import Panels
 
 Rows = list[dict[str, Any]]
+COUNTS = ("sent", "received", "dropped", "bytes", "energy")  # of an agent, in all or by type
+PLACEMENTS = {"inline": None, "shards": "shard", "actors": "actor"}  # and what they have on Ray
+_FEW, _LONGEST_IN_FULL = 6, 56  # entries and characters of a metric that is spelt out
 
 
 @dataclass(frozen=True)
@@ -40,17 +43,18 @@ def verdict(result: Mapping[str, Any]) -> str:
 
 
 def setting(result: Mapping[str, Any]) -> list[str]:
-    shards = result["shards"]
-    where = {
-        "inline": "inline",
-        "shards": f"on Ray in {shards} shard{'s' * (shards > 1)}",
-        "actors": f"on Ray in {shards} actors",
-    }[result["placement"]]
+    shards, agents, links = result["shards"], result["agents"], result["links"]
+    host = PLACEMENTS[result["placement"]]
+    where = f"on Ray in {_count(shards, host)}" if host else "inline"
     ran = f"{where}, {number(result['time_s'])} virtual seconds"
     return [
-        f"{result['network']}: {result['agents']:,} agents, {result['links']:,} links",
+        f"{result['network']}: {_count(agents, 'agent')}, {_count(links, 'link')}",
         f"seed {result['seed']}, {'no messages' if only_planned(result) else ran}",
     ]
+
+
+def _count(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def injection(entry: Mapping[str, Any]) -> tuple[str, str, str, str]:
@@ -62,7 +66,7 @@ def injection(entry: Mapping[str, Any]) -> tuple[str, str, str, str]:
         aim = f"at {', '.join(agents)}" if 0 < len(agents) <= 4 else f"at {len(agents):,} agents"
     until = "" if entry["until_s"] is None else f" to {number(entry['until_s'])} s"
     when = f"from {number(entry['at_s'])} s{until}"
-    return entry["kind"], aim, when, f"{hits:,} hit{'s' * (hits != 1)}"
+    return entry["kind"], aim, when, _count(hits, "hit")
 
 
 def flat(result: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,11 +86,13 @@ def flat(result: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def is_number(value: Any) -> bool:
-    return type(value) in (int, float) and math.isfinite(value)
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
 def number(value: float) -> str:
-    if isinstance(value, int) or 1e6 <= abs(value) < 1e15:
+    if isinstance(value, int):
+        return f"{value:,d}"
+    if 1e6 <= abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value:,.{7 if abs(value) >= 1 else 4}g}"
 
@@ -94,13 +100,30 @@ def number(value: float) -> str:
 def brief(value: Any) -> str:
     """A metric in a few words."""
     if isinstance(value, list | dict):
-        items = list(value.values()) if isinstance(value, dict) else value
-        numbers = list(filter(is_number, items))
-        span = f", from {number(min(numbers))} to {number(max(numbers))}" if numbers else ""
-        return f"{len(value):,} {'entry' if len(value) == 1 else 'entries'}{span}"
+        return _in_full(value) or _in_short(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return number(value) if is_number(value) else "" if value is None else str(value)
+
+
+def _in_full(value: list[Any] | dict[str, Any]) -> str | None:
+    if len(value) > _FEW:
+        return None
+    named = value.items() if isinstance(value, dict) else [("", item) for item in value]
+    if any(item is None or isinstance(item, list | dict) for _, item in named):
+        return None
+    text = "; ".join(f"{name}: " * bool(name) + brief(item) for name, item in named) or "none"
+    return text if len(text) <= _LONGEST_IN_FULL else None
+
+
+def _in_short(value: list[Any] | dict[str, Any]) -> str:
+    numbers = list(filter(is_number, value.values() if isinstance(value, dict) else value))
+    entries = f"{len(value):,} {'entry' if len(value) == 1 else 'entries'}"
+    if not numbers:
+        return entries
+    low, high = number(min(numbers)), number(max(numbers))
+    alike = low == high and len(numbers) == len(value)
+    return f"{entries}, all {low}" if alike else f"{entries}, from {low} to {high}"
 
 
 def side_by_side(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:

@@ -6,6 +6,7 @@ const run = JSON.parse(byId("data").textContent);
 const canvas = byId("map");
 const SECONDS_TO_PLAY = 20;
 const MOST_FLIGHTS_DRAWN = 4000;
+const MOST_NAMED = 15;
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const duration = run.end - run.start;
 const longestFlight = run.flights.reduce((most, [sent, ended]) => Math.max(most, ended - sent), 0);
@@ -20,6 +21,8 @@ function add(parent, tag, text = "", style = {}) {
 
 const format = (value) =>
   value.toLocaleString("en", Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 });
+const decimals = duration < 100 ? 3 : duration < 10000 ? 1 : 0;
+const clock = (time) => time.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 const typeColour = (type) => run.palette[(type + 1) % run.palette.length];
 const during = (spans, time) => (spans ?? []).some(([start, end]) => start <= time && time < end);
 
@@ -149,6 +152,15 @@ function drawMap() {
     }
   });
   drawMarks(pen, places, radius + 4);
+  if (places.length <= MOST_NAMED) drawNames(pen, places, radius + 6, width);
+}
+
+function drawNames(pen, places, gap, width) {
+  Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: "#1c2430", textBaseline: "middle" });
+  places.forEach(([x, y], agent) => {
+    pen.textAlign = x < 0.8 * width ? "left" : "right";
+    pen.fillText(run.ids[agent].slice(0, 14), x < 0.8 * width ? x + gap : x - gap, y);
+  });
 }
 
 function drawMarks(pen, places, reach) {
@@ -201,7 +213,7 @@ function showLedger() {
 function seek(time) {
   state.time = Math.min(time, run.end);
   byId("scrub").value = duration ? (10000 * (state.time - run.start)) / duration : 10000;
-  byId("clock").textContent = `${state.time.toFixed(3)} of ${run.end.toFixed(3)} s`;
+  byId("clock").textContent = `${clock(state.time)} of ${clock(run.end)} s`;
   drawMap();
   showLedger();
   if (run.gauge) showGauge(run.gauge);
@@ -240,12 +252,12 @@ function buildLegend() {
   if (run.valueRange) {
     const ramp = `linear-gradient(to right, ${[0, 0.25, 0.5, 0.75, 1].map(shade)})`;
     key(`${run.shadeBy}, ${run.valueRange.map(format).join(" to ")}`, { background: ramp, width: "44px" });
-  } else key("honest", { background: run.colours.honest });
+  } else key(Object.keys(run.captured).length ? "honest" : "agent", { background: run.colours.honest });
   for (const condition of ["captured", "down"]) {
     if (Object.keys(run[condition]).length) key(condition, { background: run.colours[condition] });
   }
   if (Object.keys(run.accused).length) key("accused", { border: `1.5px solid ${run.colours.accused}` });
-  if (run.stressed.length) key(`${run.stressedLabel}, at the end`, { background: run.colours.stressed, height: "3px", width: "18px" });
+  if (run.stressed.length) key(run.stressedLabel + (duration ? ", at the end" : ""), { background: run.colours.stressed, height: "3px", width: "18px" });
   if (run.outages.some(([a, b]) => a !== b)) key("broken", { background: run.colours.broken, height: "2px", width: "18px" });
   if (run.outages.some(([, , , until]) => until !== null)) key("repaired", { background: run.colours.repaired });
   if (run.marked.length) key(run.markedLabel, { border: `1.5px solid ${run.colours.accused}`, borderRadius: 0 });

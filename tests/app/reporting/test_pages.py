@@ -153,7 +153,8 @@ def test_a_report_with_little_to_show(browser, overrides):
     gridmote.run({"study": "routing"}, overrides=overrides, placement="inline", out="run")
     with opened(browser, "run/report.html") as page:
         page.click("#play")
-        assert "no messages" in page.inner_text("#lamport-note")
+        assert not page.is_visible("#diagram")
+        assert not page.is_visible("#types-title")
 
 
 @pytest.mark.parametrize("name", ["recovery-plan", "recovery-cedar"])

@@ -8,8 +8,10 @@ from PIL import Image
 
 import gridmote
 from gridmote.folder import read_record
-from gridmote.reporting import film
+from gridmote.reporting import film, thinning
+from gridmote.reporting.charts import draw
 from gridmote.reporting.layout import lay_out
+from gridmote.reporting.record import brief
 
 from support import Pinger, pings, run, run_agents
 
@@ -44,7 +46,7 @@ def test_a_small_runs_film_has_every_copy_in_its_trace():
 
 @pytest.mark.parametrize("most", [10**6, 300])
 def test_the_film_ends_where_the_sensors_do_even_when_thinned(monkeypatch, most):
-    monkeypatch.setattr(film, "MOST_SAMPLES", most)
+    monkeypatch.setattr(thinning, "MOST_SAMPLES", most)
     params = {"algorithm": "securevor", "sensors": 15, "field": [30, 20], "start": [0, 0, 6, 20]}
     attacks = [{"kind": "barrier", "count": 3}]
     scenario = {
@@ -67,7 +69,7 @@ def test_memory_does_not_grow_with_the_trace_and_a_window_is_not_thinned(monkeyp
         def on_message(self, node, sender, message):
             pass
 
-    monkeypatch.setattr(film, "MOST_FLIGHTS", 2000)
+    monkeypatch.setattr(thinning, "MOST_FLIGHTS", 2000)
     monkeypatch.setattr("gridmote.runtime.coordinator._EVENTS_IN_A_SLICE", 5000)
     peaks = []
     for count in (100, 600):
@@ -203,3 +205,30 @@ def test_a_disasters_victims_are_down_in_the_film(fraction):
     result = run("routing", "line:5", faults=faults, out="run")
     down = [number for number, row in enumerate(result.tables.agents) if not row["up"]]
     assert sorted(shoot().down) == down != []
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [
+        ([], "none"),
+        ({"reading": 0.5, "alert": 1}, "reading: 0.5; alert: 1"),
+        ([1.0] * 9, "9 entries, all 1"),
+        ([*range(9), None], "10 entries, from 0 to 8"),
+        ([["a", "b"]], "1 entry"),
+        (2**60 + 1, "1,152,921,504,606,846,977"),
+    ],
+)
+def test_a_metric_in_a_few_words(value, shown):
+    assert brief(value) == shown
+
+
+def test_ticks_differ_and_counts_get_whole_ones():
+    series = gridmote.Series([1, 2], [1 - 1e-12, 1])
+    figure = draw(gridmote.Chart("On time", "hops", "share", {"": series}))
+    figure.draw_without_rendering()
+    xs, ys = (
+        [label.get_text() for label in axis.get_ticklabels()]
+        for axis in (figure.axes[0].xaxis, figure.axes[0].yaxis)
+    )
+    assert all(x.isdecimal() for x in xs)
+    assert len(set(ys)) == len(ys) > 1

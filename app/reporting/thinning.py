@@ -1,0 +1,64 @@
+"""Keeping a fair sample of a trace's messages, moves and values, in bounded memory."""
+
+from collections import defaultdict
+from typing import Any
+
+MOST_FLIGHTS = 60_000
+MOST_SAMPLES = 120_000  # of positions, and again of values
+
+Sample = tuple[Any, ...]  # a time, and what held from then on
+
+
+class Transmissions:
+    """One in `mask` + 1 of a type's transmissions, each with all its copies."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self.mask = 0
+        self.sent: dict[tuple[int, int], int] = {}
+        self.ended: list[tuple[int, int, int, int, int]] = []  # sender, serial, time, to, dropped
+
+    def thin(self) -> None:
+        while max(len(self.sent), len(self.ended)) > self.most and self.mask < 2**30:
+            mask = self.mask = 2 * self.mask + 1
+            self.sent = {key: time for key, time in self.sent.items() if not lot(*key) & mask}
+            self.ended = [copy for copy in self.ended if not lot(copy[0], copy[1]) & mask]
+
+
+def share_out(by_type: dict[str, Any]) -> dict[str, Transmissions]:
+    """Rare types are kept whole, and the common ones share what room is left."""
+    room, shares = MOST_FLIGHTS, {}
+    for done, name in enumerate(sorted(by_type, key=lambda name: by_type[name]["copies"])):
+        shares[name] = room // (len(by_type) - done)
+        room -= min(shares[name], by_type[name]["copies"])
+    return {name: Transmissions(shares[name]) for name in by_type}
+
+
+def lot(sender: int, serial: int) -> int:
+    return (sender * 0x9E3779B97F4A7C15 + serial * 0xC2B2AE3D27D4EB4F) >> 32
+
+
+class Histories:
+    """Samples for each agent. Once there are too many, each keeps its last of every `step`."""
+
+    def __init__(self, span: float) -> None:
+        self.by_agent: defaultdict[int, list[Sample]] = defaultdict(list)
+        self.step = 0.0
+        self._span = span
+        self._count = 0
+
+    def add(self, agent: int, sample: Sample) -> None:
+        samples, step = self.by_agent[agent], self.step
+        if step and len(samples) > 1 and samples[-1][0] // step == sample[0] // step:
+            samples[-1] = sample
+        else:
+            samples.append(sample)
+            self._count += 1
+
+    def thin(self) -> None:
+        while self._count > MOST_SAMPLES and self.step < self._span:
+            self.step = 2 * self.step or self._span / 4096
+            before, self.by_agent, self._count = self.by_agent, defaultdict(list), 0
+            for agent, samples in before.items():
+                for sample in samples:
+                    self.add(agent, sample)
