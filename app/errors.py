@@ -1,9 +1,12 @@
 """Bad input, told in one line that names the place, the cause and the mend."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
+
+_MOST_NAMES = 20_000  # matching is slow, and the answer must come quickly
 
 
 class InputError(ValueError):
@@ -21,13 +24,27 @@ def blame(place: str) -> Iterator[None]:
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """An error for a name that is not among the `known` ones, which suggests the nearest."""
-    names = list(islice(known, 20_000))  # matching is slow, and the answer must come quickly
-    by_lower = {other.lower(): other for other in names}
-    if near := difflib.get_close_matches(name[:100].lower(), by_lower, n=1, cutoff=0.65):
-        hint = f"did you mean {by_lower[near[0]]!r}?"
-    else:
+    names = list(islice(known, _MOST_NAMES))
+    near = nearest(name, names)
+    if near is None:
         hint = f"there are {some(names, 16)}" if names else "there are none"
+    elif _composed(near) == _composed(name):
+        hint = f"it looks like {near!a} but is stored as {name!a}; copy the one to the other"
+    else:
+        hint = f"did you mean {quote(near)}?"
     return InputError(f"unknown {what} {quote(name)}; {hint}")
+
+
+def nearest(name: str, known: Iterable[str], likeness: float = 0.65) -> str | None:
+    """The name most like this one, whatever their letter case, if any is near."""
+    spelt = {_composed(other).lower()[:100]: other for other in islice(known, _MOST_NAMES)}
+    near = difflib.get_close_matches(_composed(name).lower()[:100], spelt, n=1, cutoff=likeness)
+    return spelt[near[0]] if near else None
+
+
+def _composed(name: str) -> str:
+    """An accent may be part of its letter or, as macOS often saves it, follow it."""
+    return unicodedata.normalize("NFC", name)
 
 
 def some(names: Iterable[str], most: int = 5) -> str:

@@ -122,13 +122,13 @@ def _build(sketch: Sketch, reach: float | None, columns: Columns) -> Any:
     network = nx.Graph(geographic=geographic)
     for node in sorted(sketch.nodes, key=natural):
         data = sketch.nodes[node]
+        role = None if data.get("role") is None else str(data["role"])
         try:
-            node.encode()
+            f"{node}{role}".encode()  # half a character could not be written to the run folder
             position, own = _position(data, geographic), _own(data, columns.nodes)
         except (InputError, UnicodeError) as error:
             raise InputError(f"node {quote(node)}: {error}") from None
-        role = data.get("role")
-        network.add_node(node, position=position, role=None if role is None else str(role), **own)
+        network.add_node(node, position=position, role=role, **own)
     if reach is None:
         if not sketch.links and len(network) > 1:
             raise InputError("has no links; with positions, set network.range to link them")

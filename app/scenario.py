@@ -1,4 +1,4 @@
-"""Scenario files: finding one, overriding its keys, and checking a table against its settings."""
+"""A scenario as it is given: in a file, by name or as a dict, and with its keys overridden."""
 
 import copy
 import os
@@ -8,19 +8,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import networkx as nx
 from pydantic import Field, ValidationError
 
 from gridmote.errors import InputError, blame, quote, unknown
 from gridmote.network import Seed
-from gridmote.readers.files import Copy, decode, guessed_encoding, read_bytes
+from gridmote.readers import complaints
+from gridmote.readers.encodings import decode
+from gridmote.readers.files import Copy, read_bytes
 from gridmote.runtime.settings import Settings
 from gridmote.runtime.world import TraceLevel
 
 FORMAT = 1
 LARGEST_SCENARIO = 4 * 2**20
+_DEEPEST = 30  # tables and lists within each other
 
 Table = dict[str, Any]
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -68,7 +71,9 @@ class Draft:
         """Set a dotted key, such as `links.loss` or `faults.0.at`."""
         *path, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
         holder: Any = self.data
-        with blame(f"cannot set {key}"):
+        with blame(f"cannot set {key[:100]}"):
+            if not all([*path, last]) or len(path) > _DEEPEST:
+                raise InputError("write a key such as links.loss or faults.0.at")
             for step in path:
                 if isinstance(holder, dict):
                     holder.setdefault(step, [] if step in ("faults", "attacks") else {})
@@ -81,8 +86,8 @@ def _slot(holder: Any, step: str) -> Any:
     if isinstance(holder, dict):
         return step
     if not isinstance(holder, list):
-        raise InputError(f"{quote(holder)} is a value, and has no key {step!r}")
-    if not (step.isdecimal() and int(step) < len(holder)):
+        raise InputError(f"{quote(holder)} is a value, and has no key {quote(step)}")
+    if not (step.isdecimal() and len(step) < 10 and int(step) < len(holder)):
         raise InputError(f"that list has {len(holder)} entries, numbered from 0")
     return int(step)
 
@@ -111,45 +116,74 @@ def open_scenario(source: Source | Draft) -> Draft:
             raise unknown("file or bundled scenario", name, bundled())
         path = bundled()[name]
     with blame(name):
-        text, guess = decode(read_bytes(path, LARGEST_SCENARIO))
+        text, remark = decode(read_bytes(path, LARGEST_SCENARIO))
+        if re.search(
+            rf"(?m)^[ \t\[]*(?:[\w-]+\.){{{_DEEPEST}}}", text
+        ):  # it would stall the parser
+            raise InputError("is nested too deeply")
         try:
             data = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from None
-    return Draft(name, path.parent, data, warnings=[guessed_encoding(name, guess)] if guess else [])
+            raise complaints.about_toml(error, text) from None
+        warnings = [f"{name}: {remark}"] if remark else []
+        return Draft(name, path.parent, _plain(data), warnings=warnings)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
     """`KEY=VALUE`, where the value is TOML, or else plain text."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"--set {text}: write KEY=VALUE, such as links.loss=0.1")
-    try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
-        return key.strip(), value.strip()
+        raise InputError(f"--set {text[:60]}: write KEY=VALUE, such as links.loss=0.1")
+    return key.strip(), _value(value)
 
 
 def parse_axis(text: str) -> tuple[str, list[Any]]:
-    """`KEY=A,B,C`, where each value is read as `parse_override` would."""
-    key, equals, values = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"--vary {text}: write KEY=A,B,C, such as links.loss=0,0.1,0.2")
-    as_list = parse_override(f"{key}=[{values}]")[1]  # keeps commas within quotes and brackets
-    if isinstance(as_list, list):
-        return key.strip(), as_list
-    return key.strip(), [parse_override(f"{key}={value}")[1] for value in values.split(",")]
+    """`KEY=A,B,C`, where each value is read as `parse_override` would.
+
+    >>> parse_axis('params.field=[30, 20],"a,b",lab.geojson')
+    ('params.field', [[30, 20], 'a,b', 'lab.geojson'])
+    """
+    key, _, rest = text.partition("=")
+    values, depth = [""], 0
+    for token in re.findall(r""" "(?:\\.|[^"\\])*"? | (?<![\w])'[^']*' | . """, rest, re.S | re.X):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and depth <= 0:
+            values.append("")
+        else:
+            values[-1] += token
+    if not key.strip() or not all(map(str.strip, values)):
+        raise InputError(
+            f"--vary {text[:60]}: write KEY=A,B,C with one or more values, such as links.loss=0,0.1"
+        )
+    with blame(f"--vary {key.strip()}"):
+        return key.strip(), _plain(list(map(_value, values)))
 
 
-def _plain(value: Any) -> Any:
+def _value(text: str) -> Any:
+    try:  # on one line with something after it, so that none of it can pass for a comment
+        value, _ = tomllib.loads(f"both = {{ value = {text}, end = 0 }}")["both"].values()
+    except (ValueError, RecursionError):
+        return text.strip()
+    return value
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
     """Python's values as TOML would give them. A key set to None is left out."""
+    if depth > _DEEPEST:
+        raise InputError("is nested too deeply")
+    if isinstance(value, int) and value.bit_length() > 1000:
+        raise InputError("has a number of over 300 digits")
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if hasattr(value, "isoformat"):  # no key takes a date, but an id may look like one
+        return value.isoformat()
     if hasattr(value, "items"):  # a mapping, or a pandas Series
-        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+        return {
+            str(key): _plain(item, depth + 1) for key, item in value.items() if item is not None
+        }
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+    return [_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
 
 
 def outline(data: Table) -> Outline:
@@ -164,35 +198,4 @@ def validate(settings: type[S], data: Table, where: str) -> S:
     try:
         return settings.model_validate(data)
     except ValidationError as invalid:
-        # A misspelt key also makes the right one go missing, so it is named first.
-        error = min(invalid.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in error["loc"]]
-    key, value = (where + "".join(steps)).lstrip("."), error["input"]
-    match error["type"]:
-        case "extra_forbidden" if len(steps) == 1:
-            problem = unknown("key", str(error["loc"][0]), settings.model_fields)
-            raise InputError(f"{where}: {problem}" if where else str(problem))
-        case "extra_forbidden":
-            text = "unknown key"
-        case "missing":
-            text = "is missing; add it"
-        case "literal_error" if len(steps) == 1 and isinstance(value, str):
-            choices = _choices(settings.model_fields[str(error["loc"][0])].annotation)
-            text = str(unknown("choice", value, choices))
-        case "value_error":
-            text = str(error["ctx"]["error"])
-        case "list_type" if key in ("faults", "attacks"):
-            text = f"must be a list of tables; write [[{key}]] with two brackets"
-        case "dict_type":
-            text = f"must be a table of keys, not {quote(value)}"
-        case _:
-            wish = re.sub(r"^\w+ should", "must", error["msg"]).replace("a valid", "a")
-            wish = re.sub(r"-?\d{20,}", lambda long: f"{float(long[0]):g}", wish)
-            text = f"{wish.partition(' after validation')[0]}, not {quote(value)}"
-    raise InputError(f"{key}: {text}".replace("a integer", "an integer"))
-
-
-def _choices(annotation: Any) -> list[str]:
-    if isinstance(annotation, str):
-        return [annotation]
-    return [choice for part in get_args(annotation) for choice in _choices(part)]
+        raise complaints.about_settings(invalid, settings, data, where) from None

@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from gridmote.errors import InputError, unknown
-from gridmote.folder import read_result
+from gridmote.folder import RESULT, read_result
 from gridmote.result import TRACE
+from gridmote.runtime.ticks import parse_duration
 from gridmote.runtime.trace import DamagedTrace, TraceReader
+
+_EVENTS = ("send", "deliver", "drop", "note", "move", "battery-empty")
 
 
 def trace(
@@ -16,8 +19,8 @@ def trace(
     *,
     agents: Collection[str] = (),
     types: Collection[str] = (),
-    since: float = 0.0,
-    until: float = float("inf"),
+    since: float | str = 0.0,
+    until: float | str = float("inf"),
 ) -> Iterator[dict[str, Any]]:
     """A run's events in order: those at `agents`, of message `types`, from `since` to `until`.
 
@@ -27,13 +30,30 @@ def trace(
     result = read_result(path.parent)
     if not path.is_file():
         raise InputError(f'{path.parent}: has no trace; was it run with output.trace = "off"?')
-    agents, types = ({names} if isinstance(names, str) else {*names} for names in (agents, types))
+    _check_types(_names(types), result, path.parent)
+    return _events(path, _names(agents), _names(types), _seconds(since), _seconds(until))
+
+
+def _names(given: Any) -> set[str]:
+    return {str(given)} if isinstance(given, str | int) else set(map(str, given))
+
+
+def _seconds(time: float | str) -> float:
+    try:
+        return parse_duration(time) if isinstance(time, str) else time
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _events(
+    path: Path, agents: set[str], types: set[str], since: float, until: float
+) -> Iterator[dict[str, Any]]:
     try:
         with path.open("rb") as file:
             reader = TraceReader(file)
-            for agent in sorted(agents.difference(reader.ids)):
-                raise unknown("agent", agent, reader.ids)
-            _check_types(types, result)
+            ids = list(map(str, reader.ids))
+            for agent in sorted(agents.difference(ids)):
+                raise unknown("agent", agent, ids)
             for event in reader:
                 if event["time_s"] > until:
                     return
@@ -47,19 +67,14 @@ def trace(
         raise InputError(f"{path}: {error}") from None
 
 
-def _check_types(types: set[str], result: dict[str, Any]) -> None:
-    if "messages" not in result:  # the run did not get to its end
+def _check_types(types: set[str], result: dict[str, Any], folder: Path) -> None:
+    if not types or "messages" not in result:  # the run did not get to its end
         return
-    kinds = [injection["kind"] for injection in result["injections"]]
-    known = [
-        *result["messages"]["by_type"],
-        "send",
-        "deliver",
-        "drop",
-        "note",
-        "move",
-        "battery-empty",
-    ]
-    known += kinds + [f"{kind}-end" for kind in kinds]
+    try:
+        kinds = [str(injection["kind"]) for injection in result["injections"]]
+        known = [*result["messages"]["by_type"].keys(), *_EVENTS, *kinds]
+    except (LookupError, TypeError, AttributeError):
+        raise InputError(f"{folder / RESULT}: is damaged") from None
+    known += [f"{kind}-end" for kind in kinds]
     for name in sorted(types.difference(known)):
         raise unknown("type", name, known)

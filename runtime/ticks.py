@@ -16,7 +16,9 @@ _UNITS = {
     "us": Decimal("1e-6"),
     "ns": Decimal("1e-9"),
 }
-_DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)\s*([a-z]*)\s*")
+_DURATION = re.compile(
+    r"([-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:e[-+]?\d{1,2})?)\s*([a-z]*)"
+)
 
 
 def to_ticks(seconds: float) -> int:
@@ -33,10 +35,11 @@ def parse_duration(text: str) -> float:
     >>> parse_duration("1.5 min")
     90.0
     """
-    match = _DURATION.fullmatch(text.lower().replace("µ", "u"))
+    match = _DURATION.fullmatch(text.strip().lower().replace("\u00b5", "u").replace("\u03bc", "u"))
     if not match or (match[2] or "s") not in _UNITS:
+        example = '"1.5s", with a decimal point' if "," in text else '"10ms"'
         raise ValueError(
-            f'{text!r} is not a duration; write a number and a unit, such as "10ms" '
+            f"{text[:60]!r} is not a duration; write a number and a unit, such as {example} "
             f"(units: {', '.join(reversed(_UNITS))})"
         )
     return float(Decimal(match[1]) * _UNITS[match[2] or "s"])

@@ -3,53 +3,78 @@
 import csv
 import io
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from gridmote.errors import InputError
 
 _SEPARATORS = "\t;|,"  # the comma last, because it may be a decimal mark beside any other
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
-_SPACED_DECIMALS = re.compile(r"[-+]?\d+(,\d+)?( +[-+]?\d+(,\d+)?)+|\S+( +[-+]?\d+,\d+)+")
+_DECIMAL = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_BRACKET = re.compile(r"[(\[][^\d()\[\]]+[)\]]")
 _SAMPLE = 200
+_END = "\0"  # a last line, which no text has, and which only an open quote can swallow
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Row:
     line: int
+    last_line: int
     cells: list[str]
+
+    def cell(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
 
     @property
     def filled(self) -> int:
         return len(self.cells) - self.cells.count("")
 
 
-def split_rows(text: str, least: int) -> list[Row]:
-    """The rows that are not blank. A row of data has at least `least` cells."""
+def split_rows(text: str, least: int) -> tuple[list[Row], str]:
+    """The rows that are not blank, and their separator. Data has at least `least` cells."""
+    # A quote in a comment opens nothing.
+    text = re.sub(r"(?m)^# .*", lambda line: line[0].replace('"', ""), text)
     if declared := _DECLARATION.match(text):
         separator = declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
         separator = _separator(text, least)
     if separator == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = []
+        text = text.replace("\t", " ").replace("\u00a0", " ")
+    lines = io.StringIO(f"{text}\n{_END}")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows, line = [], 1
     try:
         for cells in reader:
             cells = [cell.strip().strip("\u200b") for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append(Row(reader.line_num, cells))
+                rows.append(
+                    Row(line, reader.line_num, _joined(cells) if separator == " " else cells)
+                )
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
-    if text.count('"') % 2 and text.rstrip().rpartition(separator)[2].lstrip().startswith('"'):
-        raise InputError(f"line {reader.line_num}: the file ends inside quotes; is it cut short?")
-    return rows
+        raise InputError(f"line {line}: {error}; is a quote left open?") from None
+    if (last := rows.pop()).last_line > last.line:
+        raise InputError(f"line {last.line}: a quote is left open; is the file cut short?")
+    return rows, separator
+
+
+def _joined(words: list[str]) -> list[str]:
+    """Between spaces, a comment's # and a title's unit in brackets are no cells of their own."""
+    cells = words[:1]
+    for word in words[1:]:
+        if cells == ["#"] or (_BRACKET.fullmatch(word) and not _BRACKET.fullmatch(cells[-1])):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def _separator(text: str, least: int) -> str:
     lines = [line.strip(" ") for line in text[:100_000].split("\n")]
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines if line][:_SAMPLE]
+    lines = [line for line in lines if line and not line.startswith("# ")]
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines[:_SAMPLE]]
     splits = {
         separator: [line for line in lines if line.count(separator) >= least - 1]
         for separator in _SEPARATORS
@@ -61,6 +86,11 @@ def _separator(text: str, least: int) -> str:
     only_spaced = [line for line in spaced if line.count(separator) < least - 1]
     if len(only_spaced) > 2 * most:
         return " "
-    if separator == "," and all(map(_SPACED_DECIMALS.fullmatch, splits[","])):
-        return " " if all(len(line.split()) >= least for line in splits[","]) else ","
+    if separator == "," and most and all(_has_decimal_commas(line, least) for line in splits[","]):
+        return " "
     return separator if most else ","
+
+
+def _has_decimal_commas(line: str, least: int) -> bool:
+    words = line.split()
+    return len(words) >= least and all(_DECIMAL.fullmatch(word) for word in words if "," in word)

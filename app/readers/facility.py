@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from gridmote.errors import InputError, blame, quote
-from gridmote.readers.numbers import parse_number
+from gridmote.readers.numbers import decimal_mark, parse_number
 from gridmote.solvers.aggregation.problem import Problem
 
 Format = Literal["orlib", "holmberg"]
@@ -35,13 +35,16 @@ def check_amount(value: float) -> float:
 
 def read_instance(text: str, format: Format | None = None) -> tuple[Problem, Format]:
     """Demand may be split in OR-Library's problems, and not in Holmberg's."""
-    lines = [(number, line.split()) for number, line in enumerate(text.split("\n"), start=1)]
+    rows = text.replace(";", " ").split("\n")
+    lines = [(number, row.split()) for number, row in enumerate(rows, start=1)]
     lines = [(number, words) for number, words in lines if words and words[0][0] != "#"]
     words = [word for _, each in lines for word in each]
-    if len(words) < 2 or not all(re.fullmatch(r"[1-9]\d{0,8}\.?0*", word) for word in words[:2]):
+    if len(words) < 2 or not all(
+        re.fullmatch(r"[1-9][0-9]{0,8}(\.0*)?", word) for word in words[:2]
+    ):
         raise InputError(
             f"must begin with the numbers of sites and of homes, not {quote(' '.join(words[:2]))}; "
-            "is it an OR-Library or Holmberg file?"
+            "remove any title, or is it no OR-Library or Holmberg file?"
         )
     sites, homes = (int(float(word)) for word in words[:2])
     check_size(sites, homes)
@@ -52,7 +55,8 @@ def read_instance(text: str, format: Format | None = None) -> tuple[Problem, For
             f"has {len(words):,} numbers, and {sites:,} sites with {homes:,} homes need "
             f"{wanted:,}; {mend}"
         )
-    values = np.array([value for line in lines for value in _numbers(*line)])
+    mark = decimal_mark(words)
+    values = np.array([value for line in lines for value in _numbers(*line, mark)])
     line_starts = np.cumsum([0, *(len(each) for _, each in lines)]) - head
     format = format or _format(set(line_starts.tolist()), sites, homes)
     rest = values[head:]
@@ -61,11 +65,11 @@ def read_instance(text: str, format: Format | None = None) -> tuple[Problem, For
     return Problem(opening, capacity, table[0], table[1:], table[1:], format == "orlib"), format
 
 
-def _numbers(line: int, words: list[str]) -> list[float]:
+def _numbers(line: int, words: list[str], mark: str | None) -> list[float]:
     with blame(f"line {line}"):
-        if "capacity" in words:
+        if "capacity" in map(str.lower, words):
             raise InputError("write a number in the place of each word 'capacity'")
-        return [check_amount(parse_number(word)) for word in words]
+        return [check_amount(parse_number(word, mark)) for word in words]
 
 
 def _format(line_starts: set[int], sites: int, homes: int) -> Format:

@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from gridmote.errors import InputError, quote, unknown
-from gridmote.readers.files import parse_json
+from gridmote.readers.json_text import looks_like_json, members, parse_json
 from gridmote.readers.table import ID, Column, Layout, read_table
 
 Format = Literal["graphml", "gml", "json", "edges", "positions"]
@@ -22,8 +22,8 @@ Attributes = dict[str, Any]
 _ROLE = Column("role", optional=True, may_be_blank=True)
 PLANE: Layout = (
     ID,
-    Column("x", ("xm", "xcoord", "posx", "easting"), numeric=True),
-    Column("y", ("ym", "ycoord", "posy", "northing"), numeric=True),
+    Column("x", ("xcoord", "posx", "easting"), numeric=True, unit="m"),
+    Column("y", ("ycoord", "posy", "northing"), numeric=True, unit="m"),
     _ROLE,
 )
 GLOBE: Layout = (
@@ -32,12 +32,15 @@ GLOBE: Layout = (
     Column("lat", ("latitude",), numeric=True),
     _ROLE,
 )
+_DIST = Column("dist", ("distance", "length"), numeric=True, optional=True, unit="m")
 _EDGES: Layout = (
     Column("source", ("from", "src", "node1", "sourceid", "fromnode")),
     Column("target", ("to", "dst", "destination", "node2", "targetid", "tonode")),
     Column("weight", ("cost",), numeric=True, optional=True),
-    Column("dist", ("distance", "length"), numeric=True, optional=True),
+    _DIST,
 )
+_GML_START = re.compile(r"(?im)^[ \t]*graph\s*\[")
+_GML_WORD = re.compile(r'"[^"]*"|#.*|\bmultigraph\s+\d|[\w.,+-]+')
 _DIRECTED = "is directed, and each link was read as going both ways"
 _KEPT = ("x", "y", "pos", "lon", "lat", "longitude", "latitude", "role", "weight", "dist")
 
@@ -67,16 +70,16 @@ class Sketch:
     links: list[tuple[str, str, Attributes]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
-    def add_node(self, node: Any, attributes: Mapping[Any, Any]) -> None:
+    def add_node(self, node: Any, attributes: dict[Any, Any]) -> None:
         if _id(node) in self.nodes:
             raise InputError(f"two nodes have the id {quote(_id(node))}")
-        self.nodes[_id(node)] = _lowered(attributes)
+        self.nodes[_id(node)] = members(attributes)
 
-    def add_link(self, source: Any, target: Any, attributes: Mapping[Any, Any]) -> None:
+    def add_link(self, source: Any, target: Any, attributes: dict[Any, Any]) -> None:
         for end in (_id(source), _id(target)):
             if end not in self.nodes:
                 raise InputError(f"a link ends at {unknown('node', end, self.nodes)}")
-        self.links.append((_id(source), _id(target), _lowered(attributes)))
+        self.links.append((_id(source), _id(target), members(attributes)))
 
     def to_json(self, also: Sequence[str]) -> bytes:
         """Node-link JSON with the attributes that every study reads, and those in `also`."""
@@ -87,14 +90,6 @@ class Sketch:
 
 def _id(node: Any) -> str:
     return str(tuple(node) if isinstance(node, list) else node)
-
-
-def _lowered(attributes: Mapping[Any, Any]) -> Attributes:
-    return {
-        str(key).lower(): value
-        for key, value in attributes.items()
-        if value is not None and not (isinstance(value, str) and not value.strip())
-    }
 
 
 def _kept(attributes: Attributes, also: Sequence[str]) -> Attributes:
@@ -127,9 +122,9 @@ def _sniff(text: str, name: str) -> Format | None:
     start, suffix = text[:20_000].lstrip(), name.lower().rpartition(".")[2]
     if suffix == "graphml" or start.startswith(("<?xml", "<graphml", "<!")):
         return "graphml"
-    if suffix == "gml" or re.search(r"(?m)^\s*graph\s*\[", start):
+    if suffix == "gml" or _GML_START.search(start):
         return "gml"
-    return "json" if suffix == "json" or start.startswith("{") else None
+    return "json" if suffix == "json" or looks_like_json(start) else None
 
 
 def _read_rows(text: str, layouts: list[Layout], *, sure: bool) -> Sketch:
@@ -143,7 +138,10 @@ def _read_rows(text: str, layouts: list[Layout], *, sure: bool) -> Sketch:
         if any(re.fullmatch(r"-?\d+[.,]\d+", row["target"]) for row in table.rows):
             raise InputError("looks like positions (id x y); set network.range to link them")
         sketch.remarks.append("has no header, and was read as an edge list: source, target, weight")
+    metres = _DIST.size_of(table.units.get("dist", "")) or 1.0
     for row in table.rows:
+        if metres != 1 and row["weight"] is None:  # it stays in the file's own unit
+            row["weight"] = float(f"{row['dist'] / metres:.14g}")
         sketch.nodes.setdefault(row["source"], {})
         sketch.nodes.setdefault(row["target"], {})
         sketch.add_link(row["source"], row["target"], row)
@@ -151,6 +149,8 @@ def _read_rows(text: str, layouts: list[Layout], *, sure: bool) -> Sketch:
 
 
 def _read_graphml(text: str) -> Sketch:
+    if not text.lstrip().startswith("<"):
+        raise InputError("is not XML, which begins with <; remove any title above that")
     if "<!ENTITY" in text:
         raise InputError("declares XML entities, which can expand without bound; remove them")
     try:
@@ -158,9 +158,10 @@ def _read_graphml(text: str) -> Sketch:
             graph = nx.parse_graphml(text.lstrip(), force_multigraph=True, edge_key_type=str)
         elements = list(ElementTree.fromstring(text.lstrip()).iterfind(".//{*}node"))
     except ElementTree.ParseError as error:
-        raise InputError(f"is not complete XML ({error}); is it cut short?") from None
+        raise InputError(f"is not well-formed XML ({error}); is it cut short?") from None
     except Exception as error:  # NetworkX raises whatever a strange file leads it to
-        raise InputError(f"is not GraphML that can be read: {error}") from None
+        comma = "; write decimal points" if re.search(r"\d,\d+'", str(error)) else ""
+        raise InputError(f"is not GraphML that can be read: {error}{comma}") from None
     # NetworkX merges repeated nodes, and makes up those that only a link names.
     declared = [element.get("id", "") for element in elements]
     sketch = Sketch()
@@ -170,24 +171,36 @@ def _read_graphml(text: str) -> Sketch:
 
 
 def _read_gml(text: str) -> Sketch:
+    start = _GML_START.search(text)
+    lower = bool(start and not start[0].islower())
+    text = _GML_WORD.sub(lambda word: _gml_word(word[0], lower), text)
     # The Topology Zoo has parallel links, which NetworkX reads only in a declared multigraph.
-    text = re.sub(r"\bmultigraph\s+\d", "", text)
-    text = re.sub(r"(?m)^\s*graph\s*\[", lambda match: f"{match[0]} multigraph 1 ", text, count=1)
+    text = _GML_START.sub(lambda match: f"{match[0]} multigraph 1 ", text, count=1)
     try:
         return from_networkx(nx.parse_gml(text, label=None))
     except InputError:
         raise
     except Exception as error:
-        cut = "; is it cut short?" if "EOF" in str(error) else ""
-        raise InputError(f"is not GML that can be read: {error}{cut}") from None
+        problem, place = re.split(r"(?= at \(\d+, \d+\)$)|$", str(error))[:2]
+        told = f"is not GML that can be read: {problem[:100]}{place}"
+        if "EOF" in problem:
+            raise InputError(f"{told}; is it cut short?") from None
+        titled = start and re.match(r'\s*\w+(?!\w)(?! +["\d\[])', text[: start.start()])
+        raise InputError(told + "; remove any title" * bool(titled)) from None
+
+
+def _gml_word(word: str, lower: bool) -> str:
+    if word[0] in '"#':
+        return word
+    if re.fullmatch(r"[-+]?\d+,\d+", word):
+        raise InputError(f"{quote(word)} has a decimal comma; write a decimal point")
+    # NetworkX would read 1e-05 as the number 1, and then a key e.
+    word = re.sub(r"^([-+]?\d+)(?=[eE][-+]?\d+$)", r"\1.", word)
+    return "" if re.match(r"multigraph\s", word) else word.lower() if lower else word
 
 
 def _read_json(text: str) -> Sketch:
-    return _from_node_link(parse_json(text))
-
-
-def _from_node_link(data: Any) -> Sketch:
-    data = _lowered(data) if isinstance(data, dict) else {}
+    data = members(parse_json(text))
     sketch = Sketch(remarks=[_DIRECTED] if data.get("directed") else [])
     for node in _objects(data.get("nodes"), "nodes", ["id"]):
         sketch.add_node(node["id"], node)
@@ -200,7 +213,7 @@ def _objects(items: Any, what: str, keys: list[str]) -> Iterable[Attributes]:
     if not isinstance(items, list):
         raise InputError(f'is not node-link JSON: it needs a list called "{what}"')
     for number, item in enumerate(items):
-        item = _lowered(item) if isinstance(item, dict) else {}
+        item = members(item)
         if missing := [key for key in keys if key not in item]:
             raise InputError(f'{what}[{number}] has no "{missing[0]}"')
         yield item

@@ -13,12 +13,22 @@ from gridmote.solvers.arrays import Floats, Ints
 from gridmote.solvers.curtailment.grid import Branches, Buses, Cost, Generators, Grid
 
 MOST_BUSES = 20_000
+_MOST_NUMBERS = 10_000_000  # in one matrix
 CASES = (
     *("case4gs", "case6ww", "case9", "case9Q", "case9target", "case14", "case24_ieee_rts"),
     *("case30", "case30pwl", "case30Q", "case39", "case57", "case118", "case300"),
 )
 _LEAST_COLUMNS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 5}
-_NAME = r"(?im)(?:^|;)[ \t]*(?:\w+\.)?(baseMVA|bus|gen|branch|gencost)\b[ \t]*"
+_SETTING = re.compile(r"(?im)(?:^|[;,])[ \t]*(?:\w+\.)?(baseMVA|bus|gen|branch|gencost)[ \t]*=\s*")
+_COMPUTED = re.compile(
+    r"(?im)\b(?:baseMVA|bus|gen|branch|gencost)[ \t]*"
+    r"(?:\([^=\n]{0,200}\)[ \t]*[-+*/]?|[-+*/])=(?!=)"
+    r"|^[ \t]*mpc[ \t]*=[^(\n]*\([^)]"
+)
+_NUMBER = re.compile(r"(?ai)[-+]?((\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?|inf|nan)")
+_BY_CODE = (
+    "changes the case by code, and a case file is never run; write it out with MATPOWER's savecase"
+)
 _ISOLATED, _REFERENCE = 4, 3
 
 
@@ -34,13 +44,10 @@ def read_case(text: str) -> Grid:
     def line(match: re.Match[str]) -> int:
         return code.count("\n", 0, match.end()) + 1
 
-    if computed := re.search(_NAME + r"\(.*\)[ \t]*=(?!=)|^[ \t]*mpc[ \t]*=.*\(.+\)", code):
-        raise InputError(
-            f"line {line(computed)}: changes the case by code, and a case file is never run; "
-            "write it out with MATPOWER's savecase"
-        )
+    if computed := _COMPUTED.search(code):
+        raise InputError(f"line {line(computed)}: {_BY_CODE}")
     tables: dict[str, Any] = {}
-    for match in re.finditer(_NAME + r"=\s*", code):
+    for match in _SETTING.finditer(code):
         name = "baseMVA" if match[1].lower() == "basemva" else match[1].lower()
         if name in tables:
             raise InputError(f"line {line(match)}: {name} is set a second time; keep one")
@@ -51,6 +58,8 @@ def read_case(text: str) -> Grid:
             raise InputError(f"line {line(match)}: {name} must be a matrix of numbers in [ ]")
         elif not (body := re.match(r"\[([^\]=]*)\]", rest)):
             raise InputError(f"line {line(match)}: {name} has no closing ]; is the file cut short?")
+        elif not re.match(r"[ \t]*([;,\n]|$)", rest[body.end() :]):  # as in [...] / 1000
+            raise InputError(f"line {line(match)}: what follows this matrix {_BY_CODE}")
         else:
             tables[name] = _matrix(name, body[1], line(match))
     return from_tables(tables)
@@ -58,9 +67,12 @@ def read_case(text: str) -> Grid:
 
 def _without_comments(text: str) -> str:
     """Each line keeps its number."""
-    blocks = r"(?ms)^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$"
-    text = re.sub(blocks, lambda block: "\n" * block[0].count("\n"), text)
-    return re.sub(r"[%#].*|(?<=\.\.\.).*", "", text)
+    lines, depth = [], 0
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        lines.append("" if depth else re.sub(r"[%#].*|(?<=\.\.\.).*", "", line))
+        depth -= bool(depth) and line.strip() in ("%}", "#}")
+    return "\n".join(lines)
 
 
 def _matrix(name: str, body: str, first_line: int) -> Floats:
@@ -69,6 +81,8 @@ def _matrix(name: str, body: str, first_line: int) -> Floats:
     for line, row in rows:
         if len(row) < width and name != "gencost":  # whose rows say how long they are
             raise InputError(f"line {line}: has {len(row)} numbers, and {name} has {width} columns")
+    if width * len(rows) > _MOST_NUMBERS:
+        raise InputError(f"line {first_line}: {name} has over {_MOST_NUMBERS:,} numbers")
     return np.array([row + [np.nan] * (width - len(row)) for _, row in rows]).reshape(-1, width)
 
 
@@ -79,16 +93,19 @@ def _rows(body: str, first_line: int) -> Iterator[tuple[int, list[float]]]:
             begun += text[:-3] + " "
             continue
         for row in (begun + text).split(";"):
+            # To MATLAB, "1 0,5" is three numbers, which nobody would write so.
+            if re.search(r"\d,\d", row) and re.search(r"\d\s+[-+.\d]", row):
+                raise InputError(f"line {line}: has decimal commas; write decimal points")
             if cells := row.replace(",", " ").split():
                 yield line, [_number(cell, line) for cell in cells]
         begun = ""
 
 
 def _number(cell: str, line: int) -> float:
-    try:
-        return float(cell.replace("\u2212", "-"))
-    except ValueError:
-        raise InputError(f"line {line}: {quote(cell)} is not a plain number") from None
+    plain = cell.lower().replace("\u2212", "-")
+    if not _NUMBER.fullmatch(plain):
+        raise InputError(f"line {line}: {quote(cell)} is not a plain number with a decimal point")
+    return float(plain.replace("d", "e"))
 
 
 def from_tables(case: Mapping[str, Any]) -> Grid:
@@ -178,7 +195,7 @@ def _costs(case: Mapping[str, Any], running: Any) -> tuple[Cost, ...] | None:
 def _cost(row: list[float]) -> Cost | None:
     count = int(row[3]) * (2 if row[0] == 1 else 1)
     terms = row[4 : 4 + count]
-    if len(terms) != count or not all(abs(term) < 1e12 for term in terms):
+    if row[3] % 1 or len(terms) != count or not all(abs(term) < 1e12 for term in terms):
         return None
     if row[0] == 2:
         *higher, quadratic, slope, constant = [0.0, 0.0, 0.0, *terms]

@@ -7,7 +7,7 @@ from numbers import Real
 from gridmote.errors import InputError, quote
 from gridmote.runtime.settings import LARGEST
 
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand and more, or one and a bit
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+([{mark}]\d*)?")
@@ -29,8 +29,16 @@ def _plain(cell: str, mark: str) -> str | None:
     return cell if _PLAIN.fullmatch(cell) else None
 
 
-def is_number(cell: str) -> bool:
+def is_numeral(cell: str) -> bool:
     return _plain(cell, ".") is not None or _plain(cell, ",") is not None
+
+
+def stands_for_number(cell: str) -> bool:
+    return is_numeral(cell) or cell.lower().lstrip("+-") in ("nan", "inf", "na", "n/a")
+
+
+def is_ambiguous(cell: str) -> bool:
+    return bool(_EITHER.fullmatch(cell.translate(_SPELLING)))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -49,11 +57,11 @@ def parse_number(cell: str, mark: str | None = ".") -> float:
     >>> parse_number("1.234,5", ",")
     1234.5
     """
-    if mark is None and "," in cell and _EITHER.fullmatch(cell):
+    if mark is None and "," in cell and is_ambiguous(cell):
         point, whole = cell.replace(",", "."), cell.replace(",", "")
         raise InputError(f"{quote(cell)} could mean {point} or {whole}; write one of those")
     plain = _plain(cell, mark or ".")
-    if plain is None and is_number(cell):
+    if plain is None and is_numeral(cell):
         raise InputError(f"{quote(cell)} has another decimal mark than the numbers before it")
     if plain is None:
         raise InputError(f"{quote(cell)} is not a finite number")

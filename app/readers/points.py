@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from gridmote.errors import InputError, blame, quote
-from gridmote.readers.files import parse_json
+from gridmote.readers.columns import title_of
 from gridmote.readers.graphs import GLOBE, PLANE
+from gridmote.readers.json_text import looks_like_json, members, parse_json, position
 from gridmote.readers.numbers import checked
 from gridmote.readers.table import ID, Layout, read_table
 from gridmote.solvers.arrays import Floats
@@ -30,7 +31,7 @@ class Points:
 
 def read_points(text: str, further: Layout = ()) -> Points:
     remarks: list[str] = []
-    if text.lstrip().startswith("{"):
+    if looks_like_json(text):
         rows = list(_features(parse_json(text), further))
         geographic = all(abs(row["x"]) <= 180 and abs(row["y"]) <= 180 for row in rows)
         places = [(row["x"], row["y"]) for row in rows]
@@ -46,13 +47,13 @@ def read_points(text: str, further: Layout = ()) -> Points:
 
 
 def _features(data: Any, further: Layout) -> Iterator[dict[str, Any]]:
-    features = data.get("features") if isinstance(data, dict) else None
+    features = members(data).get("features")
     if not isinstance(features, list) or not features:
         raise InputError("is not a GeoJSON FeatureCollection with features in it")
     seen: dict[str, int] = {}
     for number, feature in enumerate(features, start=1):
         with blame(f"feature {number}"):
-            row = _feature(feature, number, further)
+            row = _feature(members(feature), number, further)
             if seen.setdefault(row["id"], number) != number:
                 raise InputError(
                     f"the id {quote(row['id'])} is also that of feature {seen[row['id']]}; "
@@ -61,18 +62,17 @@ def _features(data: Any, further: Layout) -> Iterator[dict[str, Any]]:
         yield row
 
 
-def _feature(feature: Any, number: int, further: Layout) -> dict[str, Any]:
-    match feature:
-        case {"geometry": {"coordinates": [x, y, *_] | [[x, y, *_]]}} if not isinstance(x, list):
-            row: dict[str, Any] = {"x": checked(x), "y": checked(y)}
+def _feature(feature: dict[str, Any], number: int, further: Layout) -> dict[str, Any]:
+    match members(feature.get("geometry")).get("coordinates"):
+        case [[x, *_] as place] | ([x, _, *_] as place) if not isinstance(x, list):
+            row: dict[str, Any] = dict(zip("xy", position(place), strict=True))
         case _:
             raise InputError("its geometry is not one Point")
-    given = feature.get("properties") if isinstance(feature.get("properties"), dict) else {}
-    given = {key.lower().replace("_", ""): v for key, v in given.items() if v not in (None, "")}
+    given = {title_of(key): value for key, value in members(feature.get("properties")).items()}
     for column in (_ID, *further):
         value = next((given[name] for name in column.titles if name in given), None)
         if column is _ID:
-            row["id"] = str(feature.get("id", number) if value is None else value)
+            row["id"] = str(feature.get("id", number) if value is None else value).strip()
         elif value is None and not (column.optional or column.may_be_blank):
             raise InputError(f"has no {column.name}")
         else:

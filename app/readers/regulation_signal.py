@@ -7,23 +7,16 @@ from itertools import pairwise
 from statistics import median_low
 
 from gridmote.errors import InputError, quote
-from gridmote.readers.numbers import is_number
+from gridmote.readers.numbers import decimal_mark, is_numeral, parse_number
 from gridmote.readers.table import Column, Table
 from gridmote.readers.times import read_elapsed
 
 _LEAST_STEP_S = 0.05  # an hour is less than this in days
-_SECONDS_IN = {
-    name: seconds
-    for names, seconds in (
-        ("ms milliseconds", 0.001),
-        ("s sec secs second seconds", 1),
-        ("min mins minute minutes", 60),
-        ("h hr hrs hour hours", 3600),
-    )
-    for name in names.split()
-}
+_LATEST_S = 1e11  # since 1970, in the year 5138
 _TIME = Column(
-    "time", ("seconds", "second", "secs", "sec", "s", "t", "times", "timestamp", "datetime")
+    "time",
+    ("seconds", "second", "secs", "sec", "s", "t", "times", "timestamp", "datetime", "elapsed"),
+    unit="s",
 )
 _VALUE = Column("value", ("signal", "regd", "rega", "regulation", "values"), numeric=True)
 LAYOUTS = ((_TIME, _VALUE, Column("date", optional=True)), (Column("date"), _VALUE))
@@ -51,11 +44,17 @@ class Signal:
 
 def signal_of_table(table: Table) -> Signal:
     cells = [" ".join(filter(None, (row["date"], row.get("time")))) for row in table.rows]
-    times = read_elapsed(cells, table.lines)
-    if is_number(cells[0]):
-        if (unit := table.units.get("time", "s")) not in _SECONDS_IN:
+    times = read_elapsed(cells, table.lines, table.mark)
+    if is_numeral(cells[0]):
+        unit = table.units.get("time", "s")
+        if (size := _TIME.size_of(unit)) is None:
             raise InputError(f"its times are in {quote(unit)}; give them in ms, s, min or h")
-        times = [round(time * _SECONDS_IN[unit], 6) for time in times]
+        if parse_number(cells[-1], decimal_mark(cells) or table.mark) * size > _LATEST_S:
+            raise InputError(
+                f"line {table.lines[-1]}: {quote(cells[-1])} is too large for seconds; "
+                'call the column "time (ms)", or write times as 2020-07-22 14:30:00'
+            )
+        times = [round(time * size, 6) for time in times]
     places = [f"line {line}" for line in table.lines]
     return checked_signal(times, [row["value"] for row in table.rows], places)
 

@@ -6,8 +6,7 @@ from typing import Any
 import shapely
 
 from gridmote.errors import InputError, quote
-from gridmote.readers.files import parse_json
-from gridmote.readers.numbers import checked
+from gridmote.readers.json_text import members, parse_json, position
 
 MOST_CORNERS = 2_000
 FARTHEST_M = 1e8  # beyond this, rounding would exceed the slack that moves are checked with
@@ -33,7 +32,7 @@ def _ring(corners: Any) -> list[tuple[float, float]]:
         raise InputError(
             f"a polygon has {len(corners):,} corners, and the limit is {MOST_CORNERS:,}"
         )
-    ring = [(checked(corner[0]), checked(corner[1])) for corner in corners]
+    ring = list(map(position, corners))
     if len(set(ring)) < 3:
         raise InputError("a polygon needs three different corners")
     if max(abs(value) for corner in ring for value in corner) > FARTHEST_M:
@@ -55,17 +54,15 @@ def read_geojson(text: str) -> Any:
 
 
 def _polygons(item: Any) -> Iterator[Any]:
-    if not isinstance(item, dict):
-        return
-    match str(item.get("type")).lower():
+    item = members(item)
+    match kind := str(item.get("type", "feature")).lower():
         case "polygon":
             yield polygon(item["coordinates"][0], item["coordinates"][1:])
         case "multipolygon":
             yield from (polygon(rings[0], rings[1:]) for rings in item["coordinates"])
-        case _:
-            for part in (
-                item.get("geometry"),
-                *item.get("features", ()),
-                *item.get("geometries", ()),
-            ):
+        case "feature" | "featurecollection" | "geometrycollection":
+            parts = [*item.get("features", ()), *item.get("geometries", ())]
+            for part in [item["geometry"]] if "geometry" in item else parts:
                 yield from _polygons(part)
+        case _ if kind not in ("point", "multipoint"):  # a wall drawn as a line would stop nothing
+            raise InputError(f"has a {quote(item['type'])}, which is no Polygon or MultiPolygon")

@@ -10,12 +10,13 @@ from datetime import date
 from typing import Literal, NamedTuple, TypeVar
 
 from gridmote.errors import InputError, quote
-from gridmote.readers.numbers import decimal_mark, is_number, parse_number
+from gridmote.readers.numbers import decimal_mark, is_numeral, parse_number
 
 Order = Literal["day-first", "month-first"]
 Cell = TypeVar("Cell")
 
 _DAY_S = 86_400
+_LONGEST = 100  # characters of a stamp
 _EPOCH = date(1970, 1, 1)
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
@@ -31,32 +32,39 @@ _EXAMPLE = "write it as 2020-07-22 14:30:00"
 
 class _Stamp(NamedTuple):
     day: str  # as it was written; empty for a time of day alone
-    seconds: float  # from that day's midnight, in UTC if it names a zone
-    zoned: bool
+    seconds: float  # from that day's midnight
+    ahead: int | None  # of UTC, in seconds, if it names a zone
+
+    @property
+    def zoned(self) -> bool:
+        return self.ahead is not None
 
 
 def read_times(
-    cells: Sequence[str], lines: Sequence[int], order: Order | None = None
+    cells: Sequence[str], lines: Sequence[int], order: Order | None = None, *, local: bool = False
 ) -> list[float]:
     """Seconds since 1970, or since midnight if there are no dates. Numbers are seconds already.
 
-    A stamp with no zone is read as UTC, so it knows no summer time. `lines` are for the errors.
+    A stamp with no zone is read as UTC, so it knows no summer time. With `local`, every stamp is:
+    the result is what the clock on the wall showed. `lines` are for the errors.
 
     >>> read_times(["1970-01-02 00:00:30", "2 Jan 1970 1:00 PM"], [1, 2])
     [86430.0, 133200.0]
     """
-    return _only(_readings(cells, lines, order), cells, lines)
+    return _only(_readings(cells, lines, order, local=local), cells, lines)
 
 
 def read_elapsed(
-    cells: Sequence[str], lines: Sequence[int], order: Order | None = None
+    cells: Sequence[str], lines: Sequence[int], mark: str | None = None
 ) -> list[float]:
     """Seconds since the first cell. Dates may be ambiguous, if that changes none of these.
+
+    `mark` is the decimal mark of the file's other numbers.
 
     >>> read_elapsed(["01/02/2024 23:00", "01/02/2024 23:30"], [1, 2])
     [0.0, 1800.0]
     """
-    readings = _readings(cells, lines, order)
+    readings = _readings(cells, lines, mark=mark)
     elapsed = [[round(time - times[0], 6) for time in times] for times in readings]
     return _only(elapsed, cells, lines)
 
@@ -70,10 +78,17 @@ def _only(readings: list[list[float]], cells: Sequence[str], lines: Sequence[int
     return readings[0]
 
 
-def _readings(cells: Sequence[str], lines: Sequence[int], order: Order | None) -> list[list[float]]:
+def _readings(
+    cells: Sequence[str],
+    lines: Sequence[int],
+    order: Order | None = None,
+    *,
+    mark: str | None = None,
+    local: bool = False,
+) -> list[list[float]]:
     """The column in each order of day and month that fits all of it."""
-    if not cells or is_number(cells[0]):
-        mark = decimal_mark(cells)
+    if not cells or is_numeral(cells[0]):
+        mark = decimal_mark(cells) or mark
         return [_each(lambda cell: parse_number(cell, mark), cells, lines)]
     stamps = _each(_stamp, cells, lines)
     for stamp, cell, line in zip(stamps, cells, lines, strict=True):
@@ -86,13 +101,15 @@ def _readings(cells: Sequence[str], lines: Sequence[int], order: Order | None) -
     first_lines: dict[str, int] = {}
     for stamp, line in zip(stamps, lines, strict=True):
         first_lines.setdefault(stamp.day, line)
+    clocks = [stamp.seconds - (0 if local else stamp.ahead or 0) for stamp in stamps]
     readings, failures = [], []
     for each in (order,) if order else ("day-first", "month-first"):
         midnights = {day: _midnight(day, each) for day in first_lines}
         if wrong := [(first_lines[day], day) for day, at in midnights.items() if at is None]:
             failures.append(wrong[0])
         else:
-            readings.append([(midnights[stamp.day] or 0) + stamp.seconds for stamp in stamps])
+            days = (midnights[stamp.day] or 0 for stamp in stamps)
+            readings.append([day + clock for day, clock in zip(days, clocks, strict=True)])
     if not readings:
         line, day = max(failures)  # the order that held longest is the likelier
         raise InputError(f"line {line}: {quote(day)} is no date, or not like the rest; {_EXAMPLE}")
@@ -111,11 +128,11 @@ def _each(read: Callable[[str], Cell], cells: Iterable[str], lines: Iterable[int
 
 def _stamp(cell: str) -> _Stamp:
     text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", " ".join(cell.lower().split()))
-    clock = _CLOCK.search(text)
+    clock = _CLOCK.search(text) if len(text) <= _LONGEST else None
     if clock is None:
-        if ":" in text or not text:
+        if ":" in text or not 0 < len(text) <= _LONGEST:
             raise InputError(f"{quote(cell)} is not a time; {_EXAMPLE}, with any zone as -04:00")
-        return _Stamp(text, 0.0, zoned=False)  # spreadsheets leave out the time at midnight
+        return _Stamp(text, 0.0, None)  # spreadsheets leave out the time at midnight
     hour, minute = int(clock["hour"]), int(clock["minute"])
     second = float((clock["second"] or "0").replace(",", "."))
     day, half = text[: clock.start()], clock["half"]
@@ -123,10 +140,10 @@ def _stamp(cell: str) -> _Stamp:
     # With no date, the hours may be a stopwatch's.
     if minute > 59 or second >= 61 or (half and not 1 <= hour <= 12) or (day and seconds > _DAY_S):
         raise InputError(f"{quote(cell)} is no time of day; {_EXAMPLE}")
-    if clock["sign"]:
-        ahead = 3600 * int(clock["hours"]) + 60 * int(clock["minutes"] or 0)
-        seconds -= ahead if clock["sign"] == "+" else -ahead
-    return _Stamp(day, seconds, zoned=bool(clock["sign"] or clock["zone"]))
+    if not clock["sign"]:
+        return _Stamp(day, seconds, 0 if clock["zone"] else None)
+    ahead = 3600 * int(clock["hours"]) + 60 * int(clock["minutes"] or 0)
+    return _Stamp(day, seconds, ahead if clock["sign"] == "+" else -ahead)
 
 
 def _midnight(text: str, order: str) -> int | None:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmote.errors import InputError, blame, quote
-from gridmote.readers.files import decode, read_bytes
+from gridmote.readers.encodings import decode
+from gridmote.readers.files import read_bytes
 from gridmote.readers.table import Column, Table, read_table
-from gridmote.readers.times import read_times
+from gridmote.readers.times import Order, read_times
 from gridmote.solvers.arrays import Floats, Ints
 
 SLOT_S, SLOTS_IN_HOUR = 300, 12
@@ -25,11 +26,11 @@ USAGE = (
     Column("appliance", ("device", "name")),
     Column("start", ("time", "timestamp", "datetime", "date")),
     Column("on_fraction", ("fraction", "on", "usage"), numeric=True),
-    Column("peak_w", ("peak", "watts", "power", "rating"), numeric=True),
+    Column("peak_w", ("peak", "watts", "power", "rating"), numeric=True, unit="W"),
 )
 _RAW = (
     Column("time", ("timestamp", "datetime")),
-    Column("watts", ("power", "w"), numeric=True),
+    Column("watts", ("power", "w"), numeric=True, unit="W"),
     Column("watts8", numeric=True, optional=True, may_be_blank=True),
 )
 _ON_ABOVE_W = 10
@@ -43,17 +44,23 @@ class Trace(NamedTuple):
 
 
 def from_rows(table: Table) -> dict[str, Trace]:
-    starts = read_times([row["start"] for row in table.rows], table.lines)
+    cells = [row["start"] for row in table.rows]
+    starts = instants = _local_times(cells, table.lines)
+    if len(set(zip((row["appliance"] for row in table.rows), starts, strict=True))) < len(starts):
+        instants = read_times(cells, table.lines)  # their zones may tell two stamps apart
     slots: dict[str, dict[int, tuple[float, float]]] = defaultdict(dict)
-    for row, start, line in zip(table.rows, starts, table.lines, strict=True):
+    seen: set[tuple[str, int]] = set()
+    for row, start, instant, line in zip(table.rows, starts, instants, table.lines, strict=True):
         slot, late = divmod(round(start), SLOT_S)
         if late:
             raise InputError(f"line {line}: {quote(row['start'])} starts no five-minute slot")
         if not (0 <= row["on_fraction"] <= 1 and 0 <= row["peak_w"] <= 1e6):
             raise InputError(f"line {line}: on_fraction must be from 0 to 1, and peak_w to 1e6")
-        if slot in slots[row["appliance"]]:
+        if (row["appliance"], round(instant)) in seen:
             raise InputError(f"line {line}: this appliance has that slot already; keep one")
-        slots[row["appliance"]][slot] = row["on_fraction"], row["peak_w"]
+        seen.add((row["appliance"], round(instant)))
+        # The hour that comes twice at the end of summer time counts once.
+        slots[row["appliance"]].setdefault(slot, (row["on_fraction"], row["peak_w"]))
     if len(slots) > MOST_APPLIANCES:
         raise InputError(f"has {len(slots):,} appliances, and the limit is {MOST_APPLIANCES}")
     traces = {}
@@ -61,6 +68,15 @@ def from_rows(table: Table) -> dict[str, Trace]:
         use, peaks = np.array(list(slots[name].values())).T
         traces[name] = Trace(max(1, math.ceil(peaks.max())), np.array(list(slots[name])), use)
     return traces
+
+
+def _local_times(cells: list[str], lines: list[int], order: Order | None = None) -> list[float]:
+    """Habits follow the clock on the wall, so a stamp's zone is left aside."""
+    times = read_times(cells, lines, order, local=True)
+    for cell, line, time in zip(cells, lines, times, strict=True):
+        if not 0 <= time < 1e10:
+            raise InputError(f"line {line}: {quote(cell)} is not between the years 1970 and 2286")
+    return times
 
 
 def hourly(trace: Trace, hour: int) -> tuple[Floats, Floats]:
@@ -111,9 +127,7 @@ def _devices(folder: Path) -> dict[str, list[Path]]:
 
 def _samples(path: Path) -> Floats:
     table = read_table(decode(read_bytes(path))[0], [_RAW])
-    times = read_times([row["time"] for row in table.rows], table.lines, "day-first")
-    if not 0 <= min(times) <= max(times) < 1e10:
-        raise InputError("its times must lie between the years 1970 and 2286")
+    times = _local_times([row["time"] for row in table.rows], table.lines, "day-first")
     return np.array([times, [row["watts"] for row in table.rows]])
 
 

@@ -266,3 +266,34 @@ def test_a_bad_command_gets_one_line_and_status_2(cli, arguments, told):
     status, out, errors = cli(*arguments.split())
     assert (status, out, errors.count("\n")) == (2, "", 1)
     assert told in errors
+
+
+def test_trace_in_python_takes_what_a_scenario_does_and_refuses_at_once():
+    run("routing", "ring:5", out="r")
+    chosen = list(gridmote.trace("r", agents=[3], since="20ms"))
+    assert chosen == list(gridmote.trace("r", agents="3", since=0.02)) != []
+    with pytest.raises(gridmote.InputError, match="not a run folder"):
+        gridmote.trace("nowhere")
+
+
+def test_a_plugins_own_file_is_kept_for_the_replay():
+    class Reading(gridmote.Study):
+        name = "reading"
+
+        class Params(gridmote.Settings):
+            words: str
+
+        def prepare(self):
+            self.words = self.read_file("words", str.split)
+
+        def agent(self, id):
+            return gridmote.Protocol()
+
+        def judge(self, outcome):
+            return gridmote.Verdict(metrics={"words": self.words})
+
+    Path("words.txt").write_text("größer als", encoding="utf-16")
+    result = run("reading", "line:2", plugins=[Reading], params={"words": "words.txt"}, out="r")
+    Path("words.txt").unlink()
+    assert result.metrics["words"] == ["größer", "als"]
+    assert gridmote.replay("r", plugins=[Reading]).matches

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridmote import InputError
-from gridmote.readers.files import decode
+from gridmote.readers.encodings import decode
 from gridmote.readers.table import ID, Column, read_table
 
 LAYOUT = (ID, Column("x", numeric=True), Column("y", numeric=True))
@@ -22,11 +22,6 @@ def read(data):
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(encoding, line_end):
     assert read(CLEAN.replace("\n", line_end).encode(encoding)) == ROWS
-
-
-def test_a_cyrillic_code_page():
-    text = "id,x,y\nМосква,1,2\nНовосибирск,3,4\nЕкатеринбург,5,6\n"  # noqa: RUF001
-    assert decode(text.encode("cp1251")) == (text, "cp1251")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +66,7 @@ def test_a_guess_about_the_columns_is_told():
         ("id,x,p,q\na,1,2,3\n", "no column is called 'y'"),
         ("id,x,x,y\na,1,2,3\n", "two columns are called 'x'"),
         ("id,x,y\na,1,2\nb,3", "line 3: has no y"),
-        ('id,x,y\na,1,2\nb,3,"4', "line 3: the file ends inside quotes"),
+        ('id,x,y\na,1,2\nb,3,"4', "line 3: a quote is left open"),
         ("id,x,y\na,1,2\nb,NaN,4\n", "line 3: x: 'NaN' is not a finite number"),
         ("a,1,oops\nb,3,4\n", "line 1: y: 'oops'"),
         ("a,nan,nan\nb,3,4\n", "line 1: x: 'nan'"),

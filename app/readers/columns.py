@@ -1,0 +1,60 @@
+"""The columns that a table may have, and the titles and units by which they are known."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+_FOOT = 0.3048
+_SIZES = {  # of units, in the one that gridmote counts in
+    "m": {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": _FOOT, "feet": _FOOT, "mi": 1609.344}
+    | dict.fromkeys(("mile", "miles"), 1609.344)
+    | dict.fromkeys(("kilometres", "kilometers"), 1e3),
+    "W": {"w": 1.0, "kw": 1e3},
+    "s": dict.fromkeys(("ms", "milliseconds"), 1e-3)
+    | dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
+    | dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+    | dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    aliases: tuple[str, ...] = ()
+    numeric: bool = False
+    optional: bool = False  # the table need not have this column
+    may_be_blank: bool = False
+    unique: bool = False
+    unit: str = ""  # "m", "W" or "s"; a title may then name another, as "x (km)" and "x_km" do
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """As `title_of` spells them, the likeliest first, each with the unit that it ends in."""
+        names = [title_of(name) for name in (self.name, *self.aliases)]
+        with_units = {name + unit: unit for name in names for unit in _SIZES.get(self.unit, ())}
+        return dict.fromkeys(names, "") | with_units
+
+    def unit_in(self, cell: str) -> str:
+        """The unit that this column's title names, if any."""
+        bracket = re.search(r"[(\[] *(?:in )?(\w+)", cell.lower())
+        return bracket[1] if bracket else self.titles.get(title_of(cell), "")
+
+    def size_of(self, unit: str) -> float | None:
+        return _SIZES.get(self.unit, {}).get(unit)
+
+
+Layout = tuple[Column, ...]
+ID = Column(
+    "id",
+    ("node", "nodeid", "agent", "agentid", "mote", "moteid", "sensor", "sensorid", "name"),
+    unique=True,
+)
+
+
+def title_of(cell: str) -> str:
+    """Without case, punctuation, and a unit in brackets."""
+    return re.sub(r"(?s)[(\[].*|[\W_]", "", cell.lower())
+
+
+def required(layout: Layout) -> list[Column]:
+    return [column for column in layout if not column.optional]
