@@ -1,0 +1,29 @@
+"""docs/commands.md says what the command line and the Python functions really take."""
+
+import inspect
+import re
+
+import pytest
+import typer
+
+import gridmote
+from gridmote.cli.options import app
+
+from support import ROOT
+
+PAGE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+SYNOPSES = dict(re.findall(r"(?m)^gridmote (\w+)(.*(?:\n +\[.*)*)", PAGE.split("```")[1]))
+
+
+@pytest.mark.parametrize("name", SYNOPSES)
+def test_a_synopsis_has_the_commands_options(name):
+    options = [
+        flag for each in typer.main.get_command(app).commands[name].params for flag in each.opts
+    ]
+    assert set(re.findall(r"--\w+", SYNOPSES[name])) == {o for o in options if o.startswith("--")}
+
+
+@pytest.mark.parametrize(("name", "shown"), re.findall(r"(?m)^\| `(\w+)\((.*?)\)`", PAGE))
+def test_a_signature_is_the_real_one(name, shown):
+    assert name in gridmote.__all__
+    assert re.findall(r"\w+", shown) == list(inspect.signature(getattr(gridmote, name)).parameters)
