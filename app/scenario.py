@@ -24,6 +24,7 @@ from gridmote.runtime.world import TraceLevel
 FORMAT = 1
 LARGEST_SCENARIO = 4 * 2**20
 _DEEPEST = 30  # tables and lists within each other
+_DEEP_KEY = re.compile(rf"(?m)^[ \t\[]*(?:[\w-]+\.){{{_DEEPEST}}}")  # would stall the parser
 
 Table = dict[str, Any]
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -117,9 +118,7 @@ def open_scenario(source: Source | Draft) -> Draft:
         path = bundled()[name]
     with blame(name):
         text, remark = decode(read_bytes(path, LARGEST_SCENARIO))
-        if re.search(
-            rf"(?m)^[ \t\[]*(?:[\w-]+\.){{{_DEEPEST}}}", text
-        ):  # it would stall the parser
+        if _DEEP_KEY.search(text):
             raise InputError("is nested too deeply")
         try:
             data = tomllib.loads(text)
