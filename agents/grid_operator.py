@@ -25,7 +25,7 @@ Finding = Literal["safe", "curtailing", "impossible", "gave-up", "watching"]
 METHODS = {"least-shed": least_shed, "pseudoinverse": pseudoinverse}
 
 SCAN = 1.0  # seconds between two looks at the grid
-FOLLOW = 30.0  # seconds into a round that is not over, between two changes to the generators
+_LONG_ROUND = 30.0  # seconds, after which generators follow the load without waiting for the end
 MOST_ROUNDS = 12  # in a row
 _CUSHION = 0.002  # of a rating. Rounds after the first aim that much lower, so that they end.
 _STRIKES = 2  # rounds in which an LSE falls short, before it is asked only as a last resort
@@ -76,7 +76,7 @@ class GridOperator(Protocol):
             self._scan(node)
         elif tag == "follow":
             self._follow_load(node)
-            node.set_timer(FOLLOW, "follow", background=True)
+            node.set_timer(SCAN, "follow", background=True)
         elif self.poll and self.poll.on_timer(node):
             self._end_round(node, self.poll)
 
@@ -129,7 +129,7 @@ class GridOperator(Protocol):
         self.in_a_row += 1
         self._before, self._back_off = node.sense(), back_off
         self._backed_off_before = self.backed_off
-        node.set_timer(FOLLOW, "follow", background=True)
+        node.set_timer(_LONG_ROUND, "follow", background=True)
         requests = {lse: Request((node.boots, len(self.rounds)), mw) for lse, mw in cuts.items()}
         deadline = self.conduct.round_deadline if "deadlines" in self.conduct.defences else None
         self.poll = Poll(requests, Done, min(4 * self.conduct.retry, deadline or np.inf), deadline)

@@ -32,6 +32,7 @@ from gridmote.runtime.space import Point
 from gridmote.runtime.world import Limits, Rules, World
 from gridmote.scenario import Draft, Outline, Output, Table, outline, validate
 from gridmote.study import Study, require_agents
+from gridmote.variants import changes
 
 _LONGEST_RADIO_LINK_M = 10_000
 
@@ -45,6 +46,7 @@ class Setup:
     inputs: Inputs
     plugins: dict[str, bytes]
     bounds: Bounds  # for a hunt
+    variants: dict[str, Table]  # the keys that each changes
     resolved: Table  # the scenario with every default written out
     energy: EnergyModel
     limits: Limits
@@ -107,6 +109,7 @@ def _settle(draft: Draft, catalog: Catalog) -> Setup:
     output = validate(Output, table("output"), "output")
     params = validate(study_type.Params, top.params, "params")
     bounds = validate(Bounds, top.hunt, "hunt")
+    variants = changes(top.variants)
     entries = _read_injections(top, catalog)
     settled: dict[str, Settings] = {}
 
@@ -134,7 +137,17 @@ def _settle(draft: Draft, catalog: Catalog) -> Setup:
     settled |= {"output": output, "params": study.params}
     resolved = _resolve(top, settled, entries)
     return Setup(
-        draft.name, study, inputs, catalog.files, bounds, resolved, energy, limits, output, entries
+        draft.name,
+        study,
+        inputs,
+        catalog.files,
+        bounds,
+        variants,
+        resolved,
+        energy,
+        limits,
+        output,
+        entries,
     )
 
 

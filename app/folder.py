@@ -5,9 +5,9 @@ import fcntl
 import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,10 +25,11 @@ from gridmote.result import FORMAT, TRACE, Figures, Result, Tables, record_of
 from gridmote.runtime.failure import RunError
 from gridmote.runtime.hosting.placement import Placement
 from gridmote.scenario import open_scenario
+from gridmote.variants import in_order, is_name
 
 RESULT, SCENARIO, INPUTS, PLAN = "result.json", "scenario.toml", "inputs", "plan.json"
-PANELS, REPORT, COMPARISON, BASELINE = "panels.json", "report.html", "compare.html", "baseline"
-HOSTING = "hosting.json"
+PANELS, REPORT, COMPARISON = "panels.json", "report.html", "compare.html"
+HOSTING, VARIANTS = "hosting.json", "variants.json"
 _TEXT_COLUMNS = ("id", "role", "type", "digest")
 _LARGEST_RESULT = 2**30
 _COUNTS = ("sent", "dropped", "bytes", "energy")
@@ -106,12 +107,16 @@ class RunFolder:
         self._stub["plugins"] = list(experiment.plugins)
 
     @classmethod
-    def create(cls, path: Path, experiment: Experiment, placement: Placement) -> "RunFolder":
+    def create(
+        cls, path: Path, experiment: Experiment, placement: Placement, variants: Sequence[str] = ()
+    ) -> "RunFolder":
         folder = cls(path, experiment, placement)
         claim(path, RESULT, folder._stub)
         with writing(path):
             if experiment.plan is not None:
                 (path / PLAN).write_bytes(experiment.plan)
+            if variants:
+                replace_json(path / VARIANTS, variants)
             store_scenario(experiment, path / SCENARIO)
         return folder
 
@@ -238,3 +243,17 @@ def read_record(path: Path, name: str) -> Record:
     except _DAMAGE as error:
         raise InputError(f"{path}: a file of the run is missing or damaged ({error})") from None
     return Record(name, result, tables, panels, path / TRACE if (path / TRACE).is_file() else None)
+
+
+def with_variants(record: Record, path: Path) -> list[Record]:
+    """The run among those of its variants that have ended, or nothing if there is none."""
+    try:
+        names = list(filter(is_name, json.loads((path / VARIANTS).read_bytes())))
+    except (OSError, ValueError, TypeError):
+        return []
+    variants = {}
+    for name in names:
+        with suppress(InputError):
+            variants[name] = read_record(path / name, name)
+    runs = in_order(record, variants) if variants else {}
+    return [replace(run, name=name) for name, run in runs.items()]

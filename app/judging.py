@@ -24,7 +24,7 @@ from gridmote.study import Outcome, Scene, Study
 _LIBRARIES = (
     "clarabel cvxpy gridmote highspy msgspec networkx numpy pypower ray scipy shapely topohub"
 )
-_OWN_FILES = "agent_messages agents hosting messages panels plan result timeline"
+_OWN_FILES = "agent_messages agents hosting messages panels plan result timeline variants"
 
 
 def _captured(injections: list[Aimed], now: int) -> frozenset[str]:

@@ -77,9 +77,9 @@ def reproductions(name: str | None = None) -> dict[str, Reproduction]:
     paths = sorted(Path(str(files("gridmote.deployments.papers"))).glob("*.toml"))
     papers = {path: path.stem.partition("-")[0] for path in paths}
     chosen = [path for path in paths if name in (None, path.stem, papers[path])]
-    if not chosen:
+    if name and not chosen:
         known = [*dict.fromkeys(papers.values()), *(path.stem for path in paths)]
-        raise unknown("paper or experiment", str(name), known)
+        raise unknown("paper or experiment", name, known)
     return {path.stem: _read(path) for path in chosen}
 
 

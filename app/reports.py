@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from gridmote.errors import InputError
@@ -26,6 +27,7 @@ def _refusing(path: Path) -> Iterator[None]:
 def write_report(
     record: Record,
     path: Path,
+    with_variants: Sequence[Record] = (),
     since: float = 0.0,
     until: float = math.inf,
     export: Path | None = None,
@@ -33,7 +35,10 @@ def write_report(
     """The folder `export` also gets each figure as PNG and SVG, and the playback as a GIF."""
     with _refusing(path):
         film, figures = shoot(record, since, until), html.figures_of(record)
-        path.write_text(html.report_page(record, film, figures), encoding="utf-8")
+        rows = side_by_side({run.name: run.result for run in with_variants})
+        together = [(chart.title, charts.draw(chart)) for chart in _own_charts(with_variants)]
+        page = html.report_page(record, film, figures, rows, together)
+        path.write_text(page, encoding="utf-8")
         if export:
             charts.export(
                 [("map", maps.draw_maps([(record.name, record, film)])), *figures], export
@@ -70,16 +75,24 @@ def _title(record: Record) -> str:
     return record.name
 
 
-def _overlaid(records: Sequence[Record]) -> list[Chart]:
-    own: dict[str, Chart] = {}
+def _own_charts(records: Sequence[Record]) -> list[Chart]:
+    """Each of the study's charts that several runs have, with the first series of each."""
+    alike: dict[str, dict[str, Chart]] = {}
     for record in records:
         for chart in record.panels.charts:
-            if len(chart.series) == 1:
-                so_far = own[chart.title].series if chart.title in own else {}
-                series = {**so_far, record.name: next(iter(chart.series.values()))}
-                own[chart.title] = Chart(
-                    chart.title, chart.x_label, chart.y_label, series, chart.style, chart.log
-                )
+            if len(chart.series) == 1 or (chart.series and chart.style == "lines"):
+                alike.setdefault(chart.title, {})[record.name] = chart
+    return [
+        replace(
+            next(iter(runs.values())),
+            series={name: next(iter(chart.series.values())) for name, chart in runs.items()},
+        )
+        for runs in alike.values()
+        if len(runs) > 1
+    ]
+
+
+def _overlaid(records: Sequence[Record]) -> list[Chart]:
     by_type, sent, energy = {}, {}, {}
     unit = records[0].result["energy"]["unit"]
     for record in records:
@@ -89,7 +102,7 @@ def _overlaid(records: Sequence[Record]) -> list[Chart]:
         if record.result["energy"]["unit"] == unit:
             energy[record.name] = over_time(record.tables["timeline"], "energy")
     return [
-        *own.values(),
+        *_own_charts(records),
         Chart("Messages by type", "sent", "", by_type, "bars"),
         Chart("Messages over time", "virtual seconds", "sent so far", sent),
         Chart("Energy over time", "virtual seconds", f"energy ({unit})", energy),

@@ -15,6 +15,7 @@ from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.hosting import Hosting
 from gridmote.runtime.ledger import Account, Books, Tally
 from gridmote.runtime.ticks import to_seconds
+from gridmote.variants import BASELINE
 
 FORMAT = 1
 TRACE = "trace.msgpack"
@@ -114,7 +115,11 @@ class Result(Figures):
     hosting: Hosting = field(repr=False, compare=False)
     _panels: Callable[[], Panels] = field(repr=False, compare=False)  # laid out only if drawn
     folder: Path | None = None
-    baseline: "Result | None" = field(default=None, repr=False)
+    variants: dict[str, "Result"] = field(default_factory=dict, repr=False)
+
+    @property
+    def baseline(self) -> "Result | None":
+        return self.variants.get(BASELINE)
 
     @property
     def passed(self) -> bool:

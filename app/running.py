@@ -12,9 +12,9 @@ from typing import Any, BinaryIO, get_args
 from gridmote.aiming import Wreckage
 from gridmote.catalog import Catalog, Plugin, several
 from gridmote.checkpoints import Checkpoints
-from gridmote.errors import InputError, quote, unknown
+from gridmote.errors import InputError, blame, quote, unknown
 from gridmote.experiment import Experiment, Setup, build, settle
-from gridmote.folder import BASELINE, COMPARISON, REPORT, RunFolder, read_record, writing
+from gridmote.folder import COMPARISON, REPORT, RunFolder, with_variants, writing
 from gridmote.judging import judge, watcher
 from gridmote.progress import progress_bar
 from gridmote.result import Result
@@ -24,6 +24,7 @@ from gridmote.runtime.hosting.collector import rare_collections
 from gridmote.runtime.hosting.placement import DoesNotFit, Placement, PlacementName
 from gridmote.runtime.trace import TraceWriter
 from gridmote.scenario import Draft, Source, open_scenario
+from gridmote.variants import BASELINE, UNHARMED
 
 _WORTH_COLLECTING = 2e9  # bytes
 
@@ -45,9 +46,9 @@ def run(
     """Run a scenario: a TOML file, the name of a bundled one, or a dict.
 
     `network` is a NetworkX graph to use in place of the scenario's source, and `overrides` maps
-    dotted keys to values. A run folder is written only if `out` is given. With `baseline`, the
-    scenario is also run with no faults or attacks, into `Result.baseline`. Raises `InputError`
-    for bad input, and `RunError` if the machinery or an agent's code fails.
+    dotted keys to values. A run folder is written only if `out` is given. The scenario's variants
+    are run too, and with `baseline` one that has no faults or attacks. Raises `InputError` for bad
+    input, and `RunError` if the machinery or an agent's code fails.
 
     >>> run({"study": "spanning-tree"}, placement="inline").metrics["weight"]
     240.0
@@ -60,28 +61,27 @@ def run(
     with rare_collections():
         experiment = build(given(overrides=overrides))
         check_fit(where, experiment)
-        if not baseline:
-            return _run_and_keep(experiment, where, path, progress)
-        unharmed = {**(overrides or {}), "faults": [], "attacks": []}
-        calm = build(given(overrides=unharmed), experiment.plan)
-        result = _run_and_keep(experiment, where, path, progress)
-        result = replace(
-            result, baseline=_run_and_keep(calm, where, path and path / BASELINE, progress)
-        )
-    if path and experiment.resolved["output"]["report"]:
-        from gridmote.reports import write_comparison
+        variants = {}
+        for name, keys in (
+            ({BASELINE: UNHARMED} if baseline else {}) | experiment.variants
+        ).items():
+            same_plan = {key.partition(".")[0] for key in keys} <= UNHARMED.keys()
+            with blame(f"variants.{name}"):
+                setup = given(overrides=overrides, variant=keys)
+                variants[name] = build(setup, experiment.plan if same_plan else None)
+        folder = RunFolder.create(path, experiment, where, list(variants)) if path else None
 
-        records = [read_record(path / BASELINE, "baseline"), read_record(path, "this run")]
-        write_comparison(records, path / COMPARISON)
-    return result
+        def carry_out(experiment: Experiment, folder: RunFolder | None) -> Result:
+            if folder is None:
+                return execute(experiment, where, progress=progress)
+            return run_in(folder, experiment, where, progress)
 
-
-def _run_and_keep(
-    experiment: Experiment, placement: Placement, path: Path | None, progress: bool
-) -> Result:
-    if path is None:
-        return execute(experiment, placement, progress=progress)
-    return run_in(RunFolder.create(path, experiment, placement), experiment, placement, progress)
+        # They come first, so that the run's own report can show them.
+        beside = {
+            name: carry_out(each, RunFolder.create(path / name, each, where) if path else None)
+            for name, each in variants.items()
+        }
+        return replace(carry_out(experiment, folder), variants=beside)
 
 
 def run_in(
@@ -101,9 +101,12 @@ def run_in(
         record = folder.finish(result)
     checkpoints.discard()
     if experiment.resolved["output"]["report"]:
-        from gridmote.reports import write_report  # Matplotlib is slow to import
+        from gridmote import reports  # Matplotlib is slow to import
 
-        write_report(record, path / REPORT)
+        runs = with_variants(record, path)
+        reports.write_report(record, path / REPORT, runs)
+        if runs:
+            reports.write_comparison(runs, path / COMPARISON)
     return replace(result, folder=path)
 
 
@@ -114,10 +117,14 @@ def read_scenario(
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     plugins: Iterable[Plugin] = (),
+    variant: Mapping[str, Any] | None = None,
 ) -> Setup:
     draft = open_scenario(scenario)
     for key, value in {**(overrides or {}), **({} if seed is None else {"seed": seed})}.items():
         draft.set(key, value)
+    for key, value in (variant or {}).items():
+        draft.set(key, value)
+        draft.overridden.discard(key)  # a path in it starts at the scenario's file
     if network is not None:
         if not hasattr(network, "is_directed"):
             raise InputError(f"network: must be a NetworkX graph, not {quote(network)}")

@@ -51,6 +51,7 @@ class Outline(Settings):
     output: Table = Field(default_factory=dict)
     params: Table = Field(default_factory=dict)
     hunt: Table = Field(default_factory=dict)
+    variants: dict[str, Table] = Field(default_factory=dict)
     faults: list[Table] = Field(default_factory=list)
     attacks: list[Table] = Field(default_factory=list)
 

@@ -19,6 +19,7 @@ from gridmote.reporting.record import (
 )
 from gridmote.result import Result
 from gridmote.runtime.hosting import Hosting
+from gridmote.variants import in_order
 
 _MOST_WAITING = 8
 
@@ -39,9 +40,10 @@ def show_summary(result: Result, console: Console) -> None:
     for title, table in sections.items():
         if table.row_count:
             _show(title, table, console)
-    if result.baseline:
-        rows = side_by_side({"baseline": result.baseline.to_dict(), "this run": data})
-        show_table("Damage and overhead, against no faults and no attacks", rows, console)
+    if result.variants:
+        runs = {name: run.to_dict() for name, run in in_order(result, result.variants).items()}
+        title = f"Beside its variants. In brackets: the change from {next(iter(runs))}"
+        show_table(title, side_by_side(runs), console)
     console.print()
     for warning in result.warnings:
         console.print(Text.assemble(("warning: ", "yellow"), _text(warning)))

@@ -12,7 +12,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -36,9 +36,9 @@ Key = tuple[int, int]  # the number of the setting, and the seed
 
 @dataclass(frozen=True)
 class Sweep:
-    runs: list[Row]
+    runs: list[Row] = field(repr=False)
     """One for each setting and seed, as in `runs.csv`."""
-    summary: list[Row]
+    summary: list[Row] = field(repr=False)
     """One for each setting and measure, as in `summary.csv`."""
     folder: Path
 

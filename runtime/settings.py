@@ -14,6 +14,13 @@ class Settings(BaseModel):
         frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True
     )
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """A default such as 100 for a float must be what it is when a replay reads it back."""
+        for field in cls.model_fields.values():
+            if type(field.default) in (int, str):
+                field.validate_default = True
+
 
 def _seconds(value: Any) -> float:
     if isinstance(value, str):

@@ -50,7 +50,8 @@ class DamagedTrace(Exception):
 
 def pack_block(page: bytes, contents: list[Any], asides: list[Record]) -> bytes:
     layouts = {kind.code: kind.layout for kind in KINDS.values()}
-    return zstandard.compress(msgspec.msgpack.encode((layouts, page, contents, asides)), _LEVEL)
+    block = msgspec.msgpack.encode((layouts, page, contents, asides))
+    return zstandard.ZstdCompressor(level=_LEVEL, write_checksum=True).compress(block)
 
 
 def _unpack_block(packed: bytes, ids: np.ndarray, seated: np.ndarray) -> Any:

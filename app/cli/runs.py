@@ -3,6 +3,7 @@
 import json
 import sys
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +28,7 @@ from gridmote.cli.options import (
     parse_window,
     say,
 )
-from gridmote.errors import unknown
+from gridmote.errors import blame, unknown
 
 
 @app.command()
@@ -73,8 +74,9 @@ def run(
 
 def _show(result: Any, as_json: bool) -> None:
     if as_json:
-        calm = {"baseline": result.baseline.to_dict()} if result.baseline else {}
-        print(json.dumps(result.to_dict() | calm))
+        variants = {name: each.to_dict() for name, each in result.variants.items()}
+        calm = {"baseline": variants.pop("baseline")} if result.baseline else {}
+        print(json.dumps(result.to_dict() | calm | ({"variants": variants} if variants else {})))
         say(f"run folder: {result.folder}", to=sys.stderr)
     else:
         from gridmote.summary import show_summary
@@ -179,7 +181,11 @@ def check(
     from gridmote.running import read_scenario
 
     given = parse_overrides(overrides)
-    setup = rehearse(read_scenario(scenario, overrides=given, seed=seed, plugins=plugins or ()))
+    read = partial(read_scenario, scenario, overrides=given, seed=seed, plugins=plugins or ())
+    setup = rehearse(read())
+    for name, keys in setup.variants.items():
+        with blame(f"variants.{name}"):
+            rehearse(read(variant=keys))
     network = setup.study.network
     for warning in setup.inputs.warnings:
         say(f"warning: {warning}")

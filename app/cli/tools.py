@@ -38,11 +38,12 @@ def report(
     run_dir: RunDir, since: Since = "0s", until: Until = None, export: Export = None
 ) -> None:
     """Write a run's report.html anew, for the whole run or for a window of it."""
-    from gridmote.folder import REPORT, read_record
+    from gridmote.folder import REPORT, read_record, with_variants
     from gridmote.reports import write_report
 
     start, end = parse_window(since, until)
-    write_report(read_record(run_dir, run_dir.resolve().name), run_dir / REPORT, start, end, export)
+    record = read_record(run_dir, run_dir.resolve().name)
+    write_report(record, run_dir / REPORT, with_variants(record, run_dir), start, end, export)
     say(
         f"see {run_dir / REPORT}" + f", and the figures and playback.gif in {export}" * bool(export)
     )

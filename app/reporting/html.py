@@ -48,11 +48,15 @@ def figures_of(record: Record) -> Figures:
     return [(chart.title, draw(chart)) for chart in (*record.panels.charts, *ledger_charts(record))]
 
 
-def report_page(record: Record, film: Film, figures: Figures) -> str:
+def report_page(
+    record: Record, film: Film, figures: Figures, rows: list[list[str]], together: Figures
+) -> str:
+    """`rows` and `together` set the run beside its variants, if it has any."""
     ledger, remarks = _ledger(record)
     remarks = [*record.panels.layout.remarks, *film.remarks, *remarks]
     data = _playback(record, film) | {"ledger": ledger}
-    return page("report.html", result=record.result, figures=figures, data=data, remarks=remarks)
+    shown = {"figures": figures, "rows": rows, "together": together}
+    return page("report.html", result=record.result, data=data, remarks=remarks, **shown)
 
 
 def notebook_view(record: Record) -> str:
