@@ -62,6 +62,8 @@ class Home(Protocol):
     def on_start(self, node: Node) -> None:
         if node.boots:  # the schedule is forgotten, so everything comes back on
             self._switch(node, [])
+        else:
+            node.note("share cut", 0.0)
 
     def on_message(self, node: Node, sender: str, message: Any) -> None:
         if sender != self.lse or not isinstance(message, Numbered):

@@ -1,6 +1,7 @@
 """The pages of stored runs: one run's report, and several runs side by side."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +11,8 @@ from gridmote.errors import InputError
 from gridmote.panels import Chart, Series, over_time
 from gridmote.reporting import charts, html, maps
 from gridmote.reporting.film import shoot
-from gridmote.reporting.record import Record, is_number, number, side_by_side
+from gridmote.reporting.ledger_charts import MOST_BARS
+from gridmote.reporting.record import Record, brief, differences, is_number, side_by_side
 from gridmote.runtime.trace import DamagedTrace
 
 
@@ -35,7 +37,7 @@ def write_report(
     """The folder `export` also gets each figure as PNG and SVG, and the playback as a GIF."""
     with _refusing(path):
         film, figures = shoot(record, since, until), html.figures_of(record)
-        rows = side_by_side({run.name: run.result for run in with_variants})
+        rows = differences({run.name: run.result for run in with_variants})
         together = [(chart.title, charts.draw(chart)) for chart in _own_charts(with_variants)]
         page = html.report_page(record, film, figures, rows, together)
         path.write_text(page, encoding="utf-8")
@@ -50,7 +52,9 @@ def write_report(
 def write_comparison(records: Sequence[Record], path: Path, export: Path | None = None) -> None:
     with _refusing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        titled = [(_title(record), record, shoot(record, flights=False)) for record in records]
+        titled = [
+            (_title(record, records), record, shoot(record, flights=False)) for record in records
+        ]
         figures = [("Maps", maps.draw_maps(titled))]
         figures += [(chart.title, charts.draw(chart)) for chart in _overlaid(records)]
         remarks = [f"In brackets: the change from {records[0].name}."]
@@ -67,11 +71,12 @@ def write_comparison(records: Sequence[Record], path: Path, export: Path | None 
             charts.export(figures, export)
 
 
-def _title(record: Record) -> str:
-    """The run's name, with the study's first single number."""
+def _title(record: Record, records: Sequence[Record]) -> str:
+    """The run's name, with the first single number or word that tells the runs apart."""
     for name, value in record.result["metrics"].items():
-        if is_number(value):
-            return f"{record.name}: {name} {number(value)}"
+        values = [other.result["metrics"].get(name) for other in records]
+        if all(is_number(each) or isinstance(each, str) for each in values) and len({*values}) > 1:
+            return f"{record.name}: {name} {brief(value)}"
     return record.name
 
 
@@ -93,11 +98,15 @@ def _own_charts(records: Sequence[Record]) -> list[Chart]:
 
 
 def _overlaid(records: Sequence[Record]) -> list[Chart]:
+    totals: Counter[str] = Counter()
+    for record in records:
+        totals.update({t: each["sent"] for t, each in record.result["messages"]["by_type"].items()})
+    types = [name for name, _ in totals.most_common(MOST_BARS)]
     by_type, sent, energy = {}, {}, {}
     unit = records[0].result["energy"]["unit"]
     for record in records:
         traffic = record.result["messages"]["by_type"]
-        by_type[record.name] = Series(list(traffic), [each["sent"] for each in traffic.values()])
+        by_type[record.name] = Series(types, [traffic.get(t, {}).get("sent", 0) for t in types])
         sent[record.name] = over_time(record.tables["timeline"], "sent")
         if record.result["energy"]["unit"] == unit:
             energy[record.name] = over_time(record.tables["timeline"], "energy")

@@ -24,7 +24,7 @@ from gridmote.runtime.hosting.collector import rare_collections
 from gridmote.runtime.hosting.placement import DoesNotFit, Placement, PlacementName
 from gridmote.runtime.trace import TraceWriter
 from gridmote.scenario import Draft, Source, open_scenario
-from gridmote.variants import BASELINE, UNHARMED
+from gridmote.variants import BASELINE, UNHARMED, keeps_plan
 
 _WORTH_COLLECTING = 2e9  # bytes
 
@@ -54,34 +54,42 @@ def run(
     240.0
     """
     where = choose_placement(placement, shards, address)
-    given = functools.partial(
-        read_scenario, scenario, network=network, seed=seed, plugins=several(plugins)
+    read = functools.partial(
+        read_scenario,
+        scenario,
+        network=network,
+        overrides=overrides,
+        seed=seed,
+        plugins=several(plugins),
     )
-    path = None if out is None else Path(out)
     with rare_collections():
-        experiment = build(given(overrides=overrides))
+        experiment = build(read())
         check_fit(where, experiment)
+        wanted = ({BASELINE: UNHARMED} if baseline else {}) | experiment.variants
         variants = {}
-        for name, keys in (
-            ({BASELINE: UNHARMED} if baseline else {}) | experiment.variants
-        ).items():
-            same_plan = {key.partition(".")[0] for key in keys} <= UNHARMED.keys()
+        for name, keys in wanted.items():
+            plan = experiment.plan if keeps_plan(keys) else None
             with blame(f"variants.{name}"):
-                setup = given(overrides=overrides, variant=keys)
-                variants[name] = build(setup, experiment.plan if same_plan else None)
-        folder = RunFolder.create(path, experiment, where, list(variants)) if path else None
+                variants[name] = build(read(variant=keys), plan)
+        return _run_all(experiment, variants, where, None if out is None else Path(out), progress)
 
-        def carry_out(experiment: Experiment, folder: RunFolder | None) -> Result:
-            if folder is None:
-                return execute(experiment, where, progress=progress)
-            return run_in(folder, experiment, where, progress)
 
-        # They come first, so that the run's own report can show them.
-        beside = {
-            name: carry_out(each, RunFolder.create(path / name, each, where) if path else None)
-            for name, each in variants.items()
-        }
-        return replace(carry_out(experiment, folder), variants=beside)
+def _run_all(
+    experiment: Experiment,
+    variants: Mapping[str, Experiment],
+    placement: Placement,
+    path: Path | None,
+    progress: bool,
+) -> Result:
+    """The variants come first, so that the run's own report can show them."""
+    folder = RunFolder.create(path, experiment, placement, list(variants)) if path else None
+    beside = {
+        name: _run_all(each, {}, placement, path / name if path else None, progress)
+        for name, each in variants.items()
+    }
+    if folder is None:
+        return replace(execute(experiment, placement, progress=progress), variants=beside)
+    return replace(run_in(folder, experiment, placement, progress), variants=beside)
 
 
 def run_in(

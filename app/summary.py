@@ -10,11 +10,11 @@ from gridmote.errors import printable
 from gridmote.folder import COMPARISON, REPORT
 from gridmote.reporting.record import (
     brief,
+    differences,
     injection,
     number,
     only_planned,
     setting,
-    side_by_side,
     verdict,
 )
 from gridmote.result import Result
@@ -42,8 +42,8 @@ def show_summary(result: Result, console: Console) -> None:
             _show(title, table, console)
     if result.variants:
         runs = {name: run.to_dict() for name, run in in_order(result, result.variants).items()}
-        title = f"Beside its variants. In brackets: the change from {next(iter(runs))}"
-        show_table(title, side_by_side(runs), console)
+        title = f"How its variants differ. In brackets: the change from {next(iter(runs))}"
+        show_table(title, differences(runs), console)
     console.print()
     for warning in result.warnings:
         console.print(Text.assemble(("warning: ", "yellow"), _text(warning)))

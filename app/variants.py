@@ -1,7 +1,7 @@
 """The variants of a scenario: the same run with some keys changed, to be set beside it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from gridmote.errors import InputError, quote
@@ -41,6 +41,11 @@ def _dotted(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield from ((f"{key}.{inner}", item) for inner, item in _dotted(value))
         else:
             yield key, value
+
+
+def keeps_plan(keys: Iterable[str]) -> bool:
+    """A study plans without knowing of faults and attacks."""
+    return all(key.partition(".")[0] in UNHARMED for key in keys)
 
 
 def in_order(run: Run, variants: Mapping[str, Run]) -> dict[str, Run]:

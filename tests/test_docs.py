@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import json
 import pkgutil
 import re
 import shlex
@@ -25,6 +26,7 @@ from gridmote.runtime.links import Links
 from gridmote.runtime.world import Limits
 from gridmote.scenario import Outline, Output
 
+from sizes import REDUCED
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -66,6 +68,34 @@ def test_examples_and_links(path, cli):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("one_ray")
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_long_commands_at_a_reduced_size(path, cli):
+    """A block of `console` takes minutes as it stands, or needs more than this machine."""
+    blocks = BLOCK.findall(path.read_text(encoding="utf-8"))
+    lines = "".join(code for _, language, code in blocks if language == "console")
+    for line in lines.replace("\\\n", " ").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "make":  # CI runs these
+            assert f"make {arguments[0]}\n" in (ROOT / ".ci" / "run").read_text()
+        elif program != "export":
+            status, out, errors = cli(*reduced(arguments))
+            assert (program, status, bool(out)) == ("gridmote", 0, True), errors
+
+
+def reduced(arguments):
+    command, name, *options = arguments + ["huang"] * (arguments == ["reproduce"])
+    if command == "resume":
+        gridmote.run("reroute", placement="inline", out=name)
+        Path(name, "result.json").write_text('{"format": 1, "status": "interrupted"}')
+    if "--address" in options:  # the tests of clusters give it a real one
+        del options[options.index("--address") : options.index("--address") + 2]
+    for key, value in REDUCED.get(name, {}).items():
+        options += ["--set", f"{key}={json.dumps(value)}"]
+    return [command, name, *(option for option in options if option != "--full")]
 
 
 @pytest.mark.usefixtures("one_ray")

@@ -38,12 +38,13 @@ _FRAMES = 60
 
 def draw_maps(runs: Sequence[tuple[str, Record, Film]], time: float | None = None) -> Figure:
     """Each run under its title, at `time` or else at its end."""
-    columns = min(len(runs), 3)
-    rows = -(-len(runs) // columns)
     left, bottom, right, top = bounds(*runs[0][1:])
-    height = 4.4 * min(max((top - bottom) / (right - left), 0.4), 1.2)
+    shape = (top - bottom) / (right - left)
+    columns, width = (1, 9.2) if shape < 0.4 else (min(len(runs), 3), 4.6)
+    rows, height = -(-len(runs) // columns), (width - 0.2) * min(max(shape, 0.2), 1.2)
     with house_style():
-        figure = Figure(figsize=(4.6 * columns, rows * (height + 0.5) + 0.4), layout="constrained")
+        size = width * columns, rows * (height + 0.5) + 0.4
+        figure = Figure(figsize=size, layout="constrained")
         keys: dict[str, Line2D] = {}
         for place, (title, record, film) in enumerate(runs, start=1):
             axes = figure.add_subplot(rows, columns, place, aspect="equal")

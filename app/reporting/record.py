@@ -143,6 +143,12 @@ def side_by_side(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
     return rows
 
 
+def differences(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
+    """`side_by_side`, without the rows in which all runs are alike."""
+    header, *rows = side_by_side(results)
+    return [header, *(row for row in rows if len({*row[1:]}) > 1 or row[0] == "passed")]
+
+
 def _change(first: Any, value: Any) -> str:
     if not (is_number(first) and is_number(value)) or first == value:
         return ""

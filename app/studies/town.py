@@ -158,11 +158,17 @@ class Town(Study):
             "emergency_energy": after["energy"] - before["energy"],
             **{key: mesh.metrics[key] for key in _OF_THE_MESH},
         }
-        overlay = replace(plan.overlay, shade_by="share cut", staff=[OPERATOR, self.lse])
+        overlay = replace(plan.overlay, links=(), shade_by="share cut", staff=[OPERATOR, self.lse])
+        charts = [
+            replace(
+                chart, x_label=chart.x_label.replace("virtual seconds", "seconds since the outage")
+            )
+            for chart in verdict.charts
+        ]
         return Verdict(
             {**verdict.checks, **plan.checks},
             metrics,
-            verdict.charts,
+            charts,
             overlay,
             {**verdict.exports, **mesh.exports},
         )

@@ -17,7 +17,7 @@ def marked(name):
     return pytest.param(name, marks=[pytest.mark.slow] * ("barrier" in name or name == "blackout"))
 
 
-@pytest.mark.parametrize("name", list(map(marked, bundled())))
+@pytest.mark.parametrize("name", [marked(name) for name in bundled() if name != "town"])
 def test_each_bundled_scenario_does_what_it_says(name):
     result = gridmote.run(name, placement="inline")
     assert result.status == "finished"
@@ -25,6 +25,23 @@ def test_each_bundled_scenario_does_what_it_says(name):
     assert all(injection.hits for injection in result.injections)
     assert open_scenario(name).data["description"]
     assert result.warnings == []
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1200)
+def test_the_town_is_saved_lost_and_saved_again():
+    attacked = gridmote.run("town", placement="inline")
+    calm, spared = attacked.variants.values()
+    runs = calm, attacked, spared
+    assert [run.metrics["outcome"] for run in runs] == ["curtailed", "cascade", "curtailed"]
+    assert calm.passed and spared.passed and attacked.agents > 3000
+    assert all(injection.hits for run in runs for injection in run.injections)
+    assert spared.metrics["collector_count"] == calm.metrics["collector_count"] + 1
+    page = (ROOT / "docs" / "studies" / "town.md").read_text(encoding="utf-8")
+    for metric in ("homes_reached", "emergency_messages"):
+        assert " | ".join(f"{run.metrics[metric]:,}" for run in runs) in page
+    alone = {"variants": {}, "params.spares": 1}
+    assert gridmote.run("town", overrides=alone, shards=2).digest == spared.digest
 
 
 def call(*arguments):

@@ -5,10 +5,11 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from samples import SAMPLES, read_sample
 
 from gridmote import InputError
 from gridmote.readers.usage import from_tracebase
+
+from samples import SAMPLES, read_sample
 
 
 def decimal_commas(text):

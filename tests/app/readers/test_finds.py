@@ -5,13 +5,14 @@ import unicodedata
 from pathlib import Path
 
 import pytest
-from samples import AREA, GML, PLACES, POINTS, SAMPLES, collection, feature, read_sample
 
 import gridmote
 from gridmote import InputError
 from gridmote.readers import usage
 from gridmote.readers.table import read_table
 from gridmote.scenario import parse_axis, parse_override
+
+from samples import AREA, GML, PLACES, POINTS, SAMPLES, collection, feature, read_sample
 
 CASE = SAMPLES["case.m"].text
 EDGES = "Zürich b 2.5\nb c 0.25\nc Zürich 1200.5\n"

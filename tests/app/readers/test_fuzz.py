@@ -16,7 +16,6 @@ import pytest
 import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import SAMPLES, read_sample
 
 import gridmote
 from gridmote import InputError
@@ -32,6 +31,7 @@ from gridmote.runtime.ticks import format_duration, parse_duration, to_ticks
 from gridmote.runtime.trace import DamagedTrace
 from gridmote.scenario import open_scenario, parse_axis, parse_override
 
+from samples import SAMPLES, read_sample
 from support import run
 
 CASES = settings().max_examples
