@@ -5,6 +5,7 @@ Each packet is entered in the run's logbook where it is made, and where it ends.
 carry the messages of whatever stands on a station, go the same ways.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, cast
 
@@ -21,6 +22,8 @@ from gridmote.solvers.metering import traffic
 from gridmote.solvers.metering.traffic import Superframe, Traffic
 
 LAST_GASP = Traffic("last-gasp", True, 50, float("inf"), 3.0)
+_REMEMBERED = 1024  # packets
+_REPEATED_AFTER_S = 10.0
 
 
 class Packet(Message, frozen=True):
@@ -71,6 +74,7 @@ class Station(Layer):
         super().__init__(inner)
         self.start, self.until, self.load = start, until, load
         self.down: dict[str, str] = {}  # the next hop to each meter
+        self.relayed: dict[Hashable, int] = {}
         self.made = self.unroutable = 0
         self.routing: MeshRouting
 
@@ -105,8 +109,19 @@ class Station(Layer):
             node.actuate("arrived", (message.maker, message.number))
             if isinstance(message, ReadRequest):
                 self.make(node, ReadResponse, node.id)
-        else:
+        elif not self._is_repeated(message):
             self.forward(node, message)
+
+    def _is_repeated(self, packet: Packet | Parcel[Any]) -> bool:
+        """A change of route can bring a packet by twice. Replayed ones would else multiply."""
+        if len(self.relayed) == _REMEMBERED:
+            del self.relayed[next(iter(self.relayed))]
+        if isinstance(packet, Packet):
+            name: Hashable = packet.maker, packet.number
+        else:  # its sender may really repeat it, but not so soon
+            name = packet.meter, packet.body, self.now // _REPEATED_AFTER_S
+        times = self.relayed[name] = self.relayed.get(name, 0) + 1
+        return times > 2
 
     def send(self, to: str, message: Message) -> None:
         """A parcel finds its own way, unless it has reached its collector."""

@@ -21,7 +21,7 @@ REFUSED = {("recovery", "liar"): "carry no value"}
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.timeout(120),
+    pytest.mark.timeout(60),
     pytest.mark.parametrize("kind", [*FAULTS, *CATALOG.attacks]),
     pytest.mark.parametrize("study", CATALOG.studies),
 ]

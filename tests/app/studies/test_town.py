@@ -126,3 +126,12 @@ def test_bad_input(params, words):
 def test_a_run_that_ends_before_the_outage_says_so():
     result = run(limits={"time": "10s"})
     assert result.status == "limit" and "before params.outage_at" in result.warnings[0]
+
+
+def test_replayed_frames_do_not_multiply_for_ever():
+    replay = {"kind": "replay", "overheard": True, "count": 4, "at": "60s", "until": "70s"}
+    scenario = {"study": "metering", "params": {"meters": 20, "poles": 6, "area": [600, 200]}}
+    overrides = {"params.simulate": "90s", "params.warm_up": "30s", "params.load": 5}
+    result = gridmote.run(scenario | {"attacks": [replay]}, overrides=overrides, placement="inline")
+    assert result.injections[0].hits > 0
+    assert result.busy_s < 125
