@@ -1,7 +1,4 @@
-"""The linear and integer programs of facility location, solved by HiGHS on one thread.
-
-It is called through highspy, because most of these programs start from a known plan.
-"""
+"""The linear and integer programs of facility location, solved by HiGHS on one thread."""
 
 import math
 from dataclasses import dataclass
@@ -11,19 +8,23 @@ import numpy as np
 
 from gridmote.solvers.aggregation.problem import TOLERANCE, Clock, Problem, opened, serves_all
 from gridmote.solvers.arrays import Flags, Floats
+from gridmote.solvers.highs import (
+    PLAIN_BRANCHING,
+    Highs,
+    Options,
+    has_solution,
+    is_optimal,
+    load,
+    make_whole,
+    solver,
+    start_from,
+)
 
 _NEW_LINKS = 10  # for each home, in a round of pricing
 _NOISE = 1e-9  # a share below this is the solver's rounding
-# For a short search from a good plan. HiGHS's own heuristics and probing would take most of it.
-_BRIEF = {
-    "mip_max_nodes": 40,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
+_STRICT = {"threads": 1, "primal_feasibility_tolerance": 1e-8, "mip_feasibility_tolerance": 1e-8}
+# For a short search from a good plan.
+_BRIEF = {**PLAIN_BRANCHING, "mip_max_nodes": 40, "mip_heuristic_run_feasibility_jump": False}
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,9 @@ class Model:
         self, clock: Clock, start: Floats | None = None, *, gap: float = 0.0, brief: bool = False
     ) -> Answer | None:
         """The best solution found within the limits, if any."""
-        options = {"time_limit": clock.left, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
-        return self._solve(True, options | (_BRIEF if brief else {}), start) if clock.left else None
+        limits = {"time_limit": clock.left, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
+        options = {**limits, **(_BRIEF if brief else {})}
+        return self._solve(True, options, start) if clock.left else None
 
     def _rows(self, integer: bool) -> tuple[Any, Floats, Floats]:
         """Over the columns: sites, then links, then each home's share outside."""
@@ -68,10 +70,10 @@ class Model:
         of_home = sparse.coo_array((ones, (home, each)), shape=(homes, len(site)))
         of_site = sparse.coo_array((ones, (each, site)), shape=(len(site), sites))
         fill = problem.demand[home] / problem.capacity[site]
-        load = sparse.coo_array((fill, (site, each)), shape=(sites, len(site)))
+        filled = sparse.coo_array((fill, (site, each)), shape=(sites, len(site)))
         blocks = [
             ([None, of_home, sparse.eye_array(homes)], homes, 1.0, 1.0),
-            ([-sparse.eye_array(sites), load, None], sites, -np.inf, 0.0),
+            ([-sparse.eye_array(sites), filled, None], sites, -np.inf, 0.0),
         ]
         if not self.all_open:
             blocks.append(([-of_site, sparse.eye_array(len(site)), None], len(site), -np.inf, 0.0))
@@ -79,13 +81,12 @@ class Model:
             # The open sites hold all the demand. HiGHS derives its best cuts from this row.
             enough = sparse.coo_array(problem.capacity[None, :] / total)
             blocks.append(([enough, None, None], 1, 1.0, np.inf))
-        rows, counts, lows, highs = zip(*blocks, strict=True)
+        rows, counts, least, most = zip(*blocks, strict=True)
         matrix = sparse.block_array(list(rows), format="csc")
-        return matrix, np.repeat(lows, counts), np.repeat(highs, counts)
+        return matrix, np.repeat(least, counts), np.repeat(most, counts)
 
-    def _solve(self, integer: bool, options: dict[str, Any], start: Floats | None) -> Answer | None:
-        import highspy
-
+    def _program(self, integer: bool, options: Options) -> tuple[Highs, float]:
+        """The solver, and the unit in which it counts costs."""
         problem, (sites, homes) = self.problem, self.links.shape
         counts = sites, int(self.links.sum()), homes
         outside = np.full(homes, np.inf) if self.outside is None else self.outside
@@ -93,32 +94,32 @@ class Model:
         opening = problem.opening * (not self.all_open)
         costs = np.r_[opening, problem.link[self.links], np.where(may_leave, outside, 0)]
         unit = float(np.median(costs[costs > 0])) if costs.any() else 1.0
-        matrix, lows, highs = self._rows(integer)
-
-        program: Any = highspy.HighsLp()
-        program.num_row_, program.num_col_ = matrix.shape
-        program.col_cost_, program.row_lower_, program.row_upper_ = costs / unit, lows, highs
-        program.col_lower_ = np.repeat([float(self.all_open), 0, 0], counts)
+        lower = np.repeat([float(self.all_open), 0, 0], counts)
         # A bound on a share would take over part of its home's dual, so only the rows bound it.
         most = 1.0 if integer else np.inf
-        program.col_upper_ = np.r_[np.repeat([1, most], counts[:2]), np.where(may_leave, most, 0)]
-        stored = program.a_matrix_
-        stored.start_, stored.index_, stored.value_ = matrix.indptr, matrix.indices, matrix.data
+        upper = np.r_[np.repeat([1, most], counts[:2]), np.where(may_leave, most, 0)]
+        matrix, least_sums, most_sums = self._rows(integer)
+
+        highs = solver({**_STRICT, **options})
+        load(highs, costs / unit, matrix, columns=(lower, upper), rows=(least_sums, most_sums))
         if integer:
-            kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
             whole = np.repeat([True, not problem.split, self.all_or_nothing], counts)
-            program.integrality_ = [kinds[each] for each in whole.tolist()]
-        known = None
+            make_whole(highs, np.flatnonzero(whole).tolist())
+        return highs, unit
+
+    def _solve(self, integer: bool, options: Options, start: Floats | None) -> Answer | None:
+        problem, (sites, homes) = self.problem, self.links.shape
+        highs, unit = self._program(integer, options)
         if start is not None:
             left = 1 - (start * self.links).sum(axis=0)
             known = np.r_[opened(start) | self.all_open, start[self.links], left.clip(0)]
-        solver = _run(program, options, known)
-
-        info, solution = solver.getInfo(), solver.getSolution()
-        optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if not (optimal or (integer and feasible)):
+            start_from(highs, dict(enumerate(known.tolist())))
+        highs.resetGlobalScheduler(True)  # HiGHS refuses to run on a pool of another size
+        highs.run()
+        if not (is_optimal(highs) or (integer and has_solution(highs))):
             return None
+
+        solution = highs.getSolution()
         values, duals = np.array(solution.col_value), unit * np.array(solution.row_dual)
         shares = np.zeros(self.links.shape)
         shares[self.links] = values[sites:-homes]
@@ -129,25 +130,8 @@ class Model:
         served = np.abs(shares.sum(axis=0) - 1) < TOLERANCE
         shares[:, served] /= shares[:, served].sum(axis=0)
         site_prices = -duals[homes : homes + sites] / problem.capacity
-        bound = unit * info.mip_dual_bound if integer else -math.inf
+        bound = unit * highs.getInfo().mip_dual_bound if integer else -math.inf
         return Answer(values[:sites], shares, bound, duals[:homes], site_prices)
-
-
-def _run(program: Any, options: dict[str, Any], start: Floats | None) -> Any:
-    import highspy
-
-    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    strict = dict.fromkeys(("primal_feasibility_tolerance", "mip_feasibility_tolerance"), 1e-8)
-    for name, value in ({"output_flag": False, "threads": 1} | strict | options).items():
-        solver.setOptionValue(name, value)
-    solver.passModel(program)
-    if start is not None:
-        solution: Any = highspy.HighsSolution()
-        solution.col_value = start
-        solver.setSolution(solution)
-    solver.resetGlobalScheduler(True)  # HiGHS refuses to run on a pool of another size
-    solver.run()
-    return solver
 
 
 def branch_and_cut(

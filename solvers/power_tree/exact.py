@@ -12,27 +12,25 @@ sensor to a possible parent:
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 
+from gridmote.solvers.forests import Link
+from gridmote.solvers.highs import (
+    PLAIN_BRANCHING,
+    is_optimal,
+    make_whole,
+    solver,
+    start_from,
+    timed_out,
+)
 from gridmote.solvers.power_tree.exchange import improved_tree
 from gridmote.solvers.power_tree.levels import levels_of
-from gridmote.solvers.power_tree.trees import Link, Powers, flow_bound, links_of, total_power, trim
+from gridmote.solvers.power_tree.trees import Powers, flow_bound, links_of, total_power, trim
 
 _SCALE = 1e4  # the first tree's cost in the model, far above the solver's tolerances
 _CLOSE = 1e-7  # a relative gap that is within those tolerances, and counts as none
 _FLOW_UNITS = 10**6  # SciPy's maximum flow needs whole numbers
-_OPTIONS = {
-    "output_flag": False,
-    "mip_rel_gap": 0.0,
-    # The first tree is nearly optimal, so the time is better spent on plain branching.
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-    "mip_allow_restart": False,
-}
 
 
 @dataclass(frozen=True)
@@ -69,12 +67,8 @@ class _Model:
     """It starts as a linear program, and is made integral once that breaks no cut."""
 
     def __init__(self, powers: Powers, unit: float) -> None:
-        import highspy
-
         self.powers, self.unit, self.integral = powers, unit, False
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in _OPTIONS.items():
-            self.highs.setOptionValue(option, value)
+        self.highs = solver(PLAIN_BRANCHING)  # the first tree is nearly optimal
         # The arcs of a root need no power of their own, so one that needs much anyway is best.
         self.root = max(powers, key=lambda sensor: min(powers[sensor].values()))
         arcs = [(a, b) for a in powers for b in powers[a] if a != self.root]
@@ -110,8 +104,6 @@ class _Model:
 
     def solve(self, seconds: float, start: list[Link]) -> tuple[float, Sequence[float] | None]:
         """What is proven of the optimum, and the values if there are any."""
-        import highspy
-
         highs = self.highs
         # A linear program's limit counts the earlier runs too.
         highs.setOptionValue("time_limit", seconds + (0 if self.integral else highs.getRunTime()))
@@ -119,37 +111,32 @@ class _Model:
             self._start_from(start)
         highs.run()
         solution, info = highs.getSolution(), highs.getInfo()
-        status = highs.getModelStatus()
-        optimal = status == highspy.HighsModelStatus.kOptimal
-        if self.integral and (optimal or status == highspy.HighsModelStatus.kTimeLimit):
+        if self.integral and (is_optimal(highs) or timed_out(highs)):
             values = solution.col_value if solution.value_valid else None
             return info.mip_dual_bound * self.unit, values
-        if optimal:
+        if is_optimal(highs):
             return info.objective_function_value * self.unit, solution.col_value
         return 0.0, None
 
     def _start_from(self, tree: list[Link]) -> None:
-        values = [0.0] * self.highs.getNumCol()
+        values = dict.fromkeys(range(self.highs.getNumCol()), 0.0)
         for column in self._columns(nx.bfs_predecessors(nx.Graph(tree), self.root)):
             values[column] = 1.0
         for a, b in [*tree, *(link[::-1] for link in tree)]:
             for power in self.powers[a].values():
                 if power <= self.powers[a][b]:
                     values[self.steps[a, power]] = 1.0
-        self.highs.setSolution(len(values), list(range(len(values))), values)
+        start_from(self.highs, values)
 
     def make_integral(self, gap: float) -> None:
         """What the linear program prices above the `gap` is in no better tree, and is left out."""
-        import highspy
-
         solution = self.highs.getSolution()
         for column, (value, price) in enumerate(
             zip(solution.col_value, solution.col_dual, strict=True)
         ):
             if value < 1e-9 and price > gap / self.unit + 1e-4:
                 self.highs.changeColBounds(column, 0.0, 0.0)
-        for column in self.steps.values():
-            self.highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+        make_whole(self.highs, self.steps.values())
         self.integral = True
 
     def links_up(self, values: Sequence[float]) -> list[Link]:

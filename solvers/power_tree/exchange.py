@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from gridmote.solvers.power_tree.trees import Link, Powers, grain_of, links_of, ordered, trim
+from gridmote.solvers.forests import Link, ordered
+from gridmote.solvers.power_tree.trees import Powers, grain_of, links_of, trim
 
 Needs = dict[str, dict[str, int]]  # in grains, so that no rounding can pass for a gain
 

@@ -12,8 +12,9 @@ from collections.abc import Collection
 from random import Random
 from typing import Any
 
+from gridmote.solvers.forests import Link
 from gridmote.solvers.power_tree.exact import Solution
-from gridmote.solvers.power_tree.trees import Link, Powers, links_of, total_power, trim
+from gridmote.solvers.power_tree.trees import Powers, links_of, total_power, trim
 
 # As in Li's experiments.
 THRESHOLD = 0.5

@@ -9,6 +9,7 @@ from typing import Any
 
 import networkx as nx
 
+from gridmote.solvers.forests import Link, lightest_forest, ordered
 from gridmote.solvers.power_tree.levels import (
     grain_for,
     levels_of,
@@ -20,11 +21,6 @@ from gridmote.solvers.power_tree.levels import (
 )
 
 Powers = Mapping[str, Mapping[str, float]]
-Link = tuple[str, str]  # its ends in order
-
-
-def ordered(a: str, b: str) -> Link:
-    return (a, b) if a < b else (b, a)
 
 
 def links_of(powers: Powers) -> list[Link]:
@@ -59,16 +55,6 @@ def flow_bound(powers: Powers) -> float:
     weakest artificial node. Over all sources, every sensor is such an end 2 (N - 1) times.
     """
     return math.fsum(min(needs.values(), default=0.0) for needs in powers.values())
-
-
-def lightest_forest(links: Iterable[tuple[float, str, str]]) -> list[Link]:
-    """Kruskal's algorithm on (weight, end, end), with ties broken by the ends as GHS does."""
-    parts, forest = nx.utils.UnionFind(), []
-    for _, a, b in sorted((weight, *ordered(a, b)) for weight, a, b in links):
-        if parts[a] != parts[b]:
-            parts.union(a, b)
-            forest.append((a, b))
-    return sorted(forest)
 
 
 def trim(powers: Powers, links: Iterable[Link]) -> list[Link]:

@@ -7,8 +7,15 @@ far as that is repaired. They cut off no solution, and make the relaxation far t
 import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate
-from typing import Any
 
+from gridmote.solvers.highs import (
+    configure,
+    has_solution,
+    is_optimal,
+    make_whole,
+    solver,
+    start_from,
+)
 from gridmote.solvers.recovery.flows import routable
 from gridmote.solvers.recovery.isp import completion
 from gridmote.solvers.recovery.network import Demand, Supply, endpoints
@@ -109,11 +116,7 @@ class _Model:
     """A program for HiGHS to minimise, with every variable between 0 and 1."""
 
     def __init__(self) -> None:
-        import highspy
-
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("mip_rel_gap", 0.0)
+        self._highs = solver({})
         self._whole: list[int] = []
         self._rows: list[tuple[Mapping[int, float], float, float]] = []
 
@@ -131,8 +134,6 @@ class _Model:
         self, guess: Mapping[int, float] | None = None, **options: float | str
     ) -> tuple[list[float], float]:
         """The best values found, if any, and a bound on the objective."""
-        import highspy
-
         highs = self._highs
         starts = [0, *accumulate(len(terms) for terms, _, _ in self._rows)]
         highs.addRows(
@@ -144,15 +145,12 @@ class _Model:
             [column for terms, _, _ in self._rows for column in terms],
             [value for terms, _, _ in self._rows for value in terms.values()],
         )
-        highs.changeColsIntegrality(len(self._whole), self._whole, [1] * len(self._whole))
+        make_whole(highs, self._whole)
         if guess:
-            highs.setSolution(len(guess), list(guess), list(guess.values()))
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
+            start_from(highs, guess)
+        configure(highs, options)
         highs.run()
-        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         info = highs.getInfo()
-        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        relaxed = info.objective_function_value if optimal else -math.inf
+        relaxed = info.objective_function_value if is_optimal(highs) else -math.inf
         bound = info.mip_dual_bound if self._whole else relaxed
-        return list(highs.getSolution().col_value) if found else [], bound
+        return list(highs.getSolution().col_value) if has_solution(highs) else [], bound

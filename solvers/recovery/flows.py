@@ -9,10 +9,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from gridmote.solvers.highs import Options, is_optimal, solver
 from gridmote.solvers.recovery.network import TINY, ByLink, Demand, Path, Route, Supply, occupy
 
 _GAIN = 1e-8  # what a new path must gain for each unit of flow
 _HOP = 1e-12  # makes the shorter of two equally good paths win
+_OPTIONS: Options = {
+    "presolve": "off",
+    "dual_feasibility_tolerance": _GAIN / 10,
+    "primal_feasibility_tolerance": TINY / 100,
+}
 
 
 @dataclass(frozen=True)
@@ -161,18 +167,11 @@ class _Program:
     def __init__(
         self, supply: Supply, room: ByLink, demands: Sequence[Demand], start: Sequence[Route]
     ) -> None:
-        import highspy
-
         self._supply, self._room, self._demands = supply, room, demands
         self._rows: dict[int, int] = {}
         self._columns: dict[tuple[int, Path], int] = {}
         self._length: ByLink = dict.fromkeys(room, 0.0)
-        self._optimal = highspy.HighsModelStatus.kOptimal
-        self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("dual_feasibility_tolerance", _GAIN / 10)
-        highs.setOptionValue("primal_feasibility_tolerance", TINY / 100)
+        self._highs = highs = solver(_OPTIONS)
         for row, demand in enumerate(demands):
             highs.addRow(demand.flow, demand.flow, 0, [], [])
             highs.addCol(1.0, 0.0, math.inf, 1, [row], [1.0])
@@ -221,7 +220,8 @@ class _Program:
         plain = {link: length + _HOP for link, length in self._length.items()}
         while True:
             self._highs.run()
-            if (status := self._highs.getModelStatus()) != self._optimal:
+            if not is_optimal(self._highs):
+                status = self._highs.getModelStatus()
                 raise ArithmeticError(f"HiGHS could not solve a flow problem: {status}")
             solution = self._highs.getSolution()
             duals, known = solution.row_dual, len(self._columns)

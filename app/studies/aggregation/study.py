@@ -1,4 +1,4 @@
-"""Its params, and the steps from them to agents and to a verdict."""
+"""The study `aggregation`, after Huang, Wang and Wang. It only plans, and has no agents."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Its protocols never stop by themselves: the study ends the run."""
+"""The study `averaging`: Li (2011), §1.2. Its protocols never stop, so the study ends the run."""
 
 import math
 from statistics import fmean
@@ -12,15 +12,10 @@ from gridmote.errors import some
 from gridmote.panels import Overlay
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.protocol import Protocol
-from gridmote.runtime.settings import Period, Positive, Settings
+from gridmote.runtime.settings import Period
 from gridmote.runtime.ticks import format_duration
-from gridmote.studies.averaging.readings import (
-    Convergence,
-    FileOrTable,
-    error_chart,
-    read_values,
-    round_length,
-)
+from gridmote.studies.convergence import Convergence, error_chart, round_length
+from gridmote.studies.readings import ReadingParams, read_values
 from gridmote.study import Outcome, Scene, Study, Verdict
 
 
@@ -29,13 +24,10 @@ class Averaging(Study):
 
     name = "averaging"
 
-    class Params(Settings):
+    class Params(ReadingParams):
         algorithm: Algorithm = "load-balancing"
         topology: Literal["graph", "tree"] = "graph"
         reliable: bool = True
-        values: FileOrTable = None
-        missing: Literal["error", "drop"] = "error"
-        tolerance: Positive = 1e-3
         trim: Annotated[int, Field(ge=0)] = 1
         period: Period | None = None
         max_rounds: Annotated[int, Field(ge=1)] = 50_000

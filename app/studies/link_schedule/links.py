@@ -12,7 +12,7 @@ from gridmote.network import length_of
 from gridmote.readers.graphs import Columns, extra
 from gridmote.runtime.streams import Stream
 from gridmote.solvers.link_schedule.trials import mean_trials
-from gridmote.studies.power_tree.radio import power_for
+from gridmote.studies.transmit_power import power_for
 from gridmote.study import Study
 
 MOST_TRIALS = 1_000

@@ -1,9 +1,9 @@
-"""Its params, and the steps from them to agents and to a verdict."""
+"""The study `link-schedule`: Li (2011), chapter 3. It adds one agent, the scheduler."""
 
 import math
 from collections import Counter
 from collections.abc import Mapping
-from statistics import fmean, stdev
+from statistics import fmean
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
@@ -14,8 +14,9 @@ from gridmote.panels import Chart, Overlay, Series
 from gridmote.protocols.link_schedule.scheduler import Block
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.protocol import Protocol
-from gridmote.runtime.settings import Amount, Positive, Settings, listed
+from gridmote.runtime.settings import Amount, Positive, listed
 from gridmote.runtime.ticks import to_seconds, to_ticks
+from gridmote.solvers.forests import lightest_forest
 from gridmote.solvers.link_schedule import dp as link_dp
 from gridmote.solvers.link_schedule.rollout import cost_bound, rollout
 from gridmote.solvers.link_schedule.trials import (
@@ -26,8 +27,8 @@ from gridmote.solvers.link_schedule.trials import (
     long_horizon,
     one_by_one,
 )
-from gridmote.solvers.power_tree.trees import lightest_forest
-from gridmote.studies.averaging.readings import FileOrTable, error_chart, read_values
+from gridmote.studies.convergence import error_chart
+from gridmote.studies.link_schedule.checks import as_expected, sum_conserved
 from gridmote.studies.link_schedule.links import (
     COLUMNS,
     MOST_TRIALS,
@@ -35,8 +36,13 @@ from gridmote.studies.link_schedule.links import (
     read_terms,
     with_scheduler,
 )
-from gridmote.studies.power_tree.costs import metered, warn_unless_ledger_agrees
-from gridmote.studies.power_tree.radio import require_connected
+from gridmote.studies.readings import ReadingParams, read_values
+from gridmote.studies.transmit_power import (
+    Exponent,
+    metered,
+    require_connected,
+    warn_unless_ledger_agrees,
+)
 from gridmote.study import Outcome, Scene, Study, Verdict
 
 Trials = Annotated[int, Field(ge=1, le=MOST_TRIALS)]
@@ -46,7 +52,6 @@ _LONGEST_BUILD = 100_000  # steps, before a tree that does not come counts as st
 _ROLLOUT_SENSORS, _ROLLOUT_LINKS = 150, 5_000
 _ROLLOUT_WORK = 500_000  # links weighed, within which the rollout's exact cost is sought
 _BLOCKS = 200
-_FALSE_ALARM = 1e-6  # of the check on misses; that on costs allows five standard errors
 
 
 class LinkSchedule(Study):
@@ -60,22 +65,19 @@ class LinkSchedule(Study):
         "limits": {"time": "365d"},  # params.blocks comes first
     }
 
-    class Params(Settings):
+    class Params(ReadingParams):
         method: Method = "mst"
         objective: Literal["energy", "time", "mix"] = "energy"
         setup_cost: Amount | None = None
         horizon: Annotated[int, Field(le=10**9)] | None = None
         penalty: Amount | None = None
         blocks: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
-        exponent: Annotated[float, Field(ge=0.5, le=8)] = 2.0
+        exponent: Exponent = 2.0
         probability: Annotated[float, Field(gt=0, le=1)] | None = None
         fading: Positive = 50.0
         max_trials: Annotated[
             list[Trials], BeforeValidator(listed), Field(min_length=1, max_length=2)
         ] = Field(default_factory=lambda: [1, 5])
-        values: FileOrTable = None
-        missing: Literal["error", "drop"] = "error"
-        tolerance: Positive = 1e-3
 
     params: Params
 
@@ -206,7 +208,7 @@ class LinkSchedule(Study):
         outlook = self._outlook()
         checks = {
             "all_blocks_ran": len(blocks) == self.model.blocks,
-            "sum_conserved": self._sum_conserved(reports),
+            "sum_conserved": sum_conserved(self.readings, reports),
         }
         tree = sorted(map(tuple, log.get("tree", ())))
         if self.params.method == "mst":
@@ -218,7 +220,7 @@ class LinkSchedule(Study):
                 "which expected_cost does not allow for"
             )
         elif outlook and len(blocks) > 1:
-            checks["means_as_expected"] = _as_expected(blocks, outlook)
+            checks["means_as_expected"] = as_expected(blocks, outlook)
         warn_unless_ledger_agrees(self, outcome)
 
         costs = [block.spent + penalty * (not block.connected) for block in blocks]
@@ -250,29 +252,6 @@ class LinkSchedule(Study):
         overlay = Overlay(tree, "tree", shade_by="value")
         return Verdict(checks, metrics, charts, overlay, {"blocks.csv": rows} if rows else {})
 
-    def _sum_conserved(self, reports: Mapping[str, Mapping[str, Any]]) -> bool:
-        """What one sensor has taken, and the other has yet to hear of, counts once."""
-        terms = [-reading for reading in self.readings.values()]
-        for own in reports.values():
-            terms += [own["value"], *own["given"].values(), *(-x for x in own["taken"].values())]
-        return abs(math.fsum(terms)) <= 1e-9 * math.fsum(map(abs, self.readings.values()))
-
 
 def _mean(values: list[float]) -> float | None:
     return fmean(values) if values else None
-
-
-def _as_expected(blocks: list[Block], outlook: Outlook) -> bool:
-    """Misses are too rare and too dear for a mean, so they are held against their binomial law."""
-    from scipy.special import bdtr
-
-    count, missed = len(blocks), sum(not block.connected for block in blocks)
-    miss = min(outlook.miss, 1.0)
-    if min(bdtr(missed, count, miss), bdtr(count - missed, count, 1 - miss)) < _FALSE_ALARM / 2:
-        return False
-    samples = [block.spent for block in blocks], [float(block.steps) for block in blocks]
-    # The second term allows for outcomes so rare that the sample shows no spread.
-    return all(
-        abs(fmean(sample) - mean) <= 5 * stdev(sample) / math.sqrt(count) + 10 * mean / count
-        for sample, mean in zip(samples, (outlook.spent, outlook.steps), strict=True)
-    )

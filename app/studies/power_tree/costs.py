@@ -6,27 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridmote.panels import Chart, Series
+from gridmote.solvers.forests import Link
 from gridmote.solvers.power_tree.rounds import rounds_to_converge
-from gridmote.solvers.power_tree.trees import Link, Powers, links_of, settings
-from gridmote.study import Outcome, Study
-
-
-def metered(outcome: Outcome, purpose: str) -> float:
-    return math.fsum(report.get(purpose, 0.0) for report in outcome.reports.values())
-
-
-def _ledger_agrees(outcome: Outcome) -> bool:
-    """Whether the run was charged for what the sensors' power meters show, and nothing else."""
-    meters = metered(outcome, "building") + metered(outcome, "running")
-    return math.isclose(meters, outcome.timeline[-1]["energy"], rel_tol=1e-6)
-
-
-def warn_unless_ledger_agrees(study: Study, outcome: Outcome) -> None:
-    if not _ledger_agrees(outcome):
-        study.warn(
-            "the study's energy metrics count the power of honest transmissions alone, and the "
-            "ledger's total differs, through [energy], a fault or an attack"
-        )
+from gridmote.solvers.power_tree.trees import Powers, links_of, settings
+from gridmote.studies.transmit_power import ledger_agrees, metered
+from gridmote.study import Outcome
 
 
 @dataclass(frozen=True)
@@ -63,7 +47,7 @@ class Comparison:
     def metrics(self, outcome: Outcome) -> dict[str, Any]:
         tree, full, building = self.tree, self.full, metered(outcome, "building")
         # A battery is in the ledger's unit, which need not be that of the powers.
-        known = _ledger_agrees(outcome)
+        known = ledger_agrees(outcome)
         new = {a: own["battery"] if known else math.inf for a, own in outcome.reports.items()}
         used = {a: new[a] - own["building"] for a, own in outcome.reports.items()}
         return {

@@ -10,8 +10,8 @@ from gridmote.errors import InputError, blame, quote, some, unknown
 from gridmote.network import NetworkSettings, length_of, natural
 from gridmote.readers.graphs import extra
 from gridmote.readers.table import Column
-from gridmote.runtime.settings import LARGEST
 from gridmote.solvers.power_tree.trees import links_of
+from gridmote.studies.transmit_power import power_for
 from gridmote.study import Study
 
 MAX_POWER = extra("max_power", "maxpower", "powerlimit")
@@ -22,13 +22,6 @@ _POWERS = (
 )
 
 Needs = dict[str, dict[str, float]]
-
-
-def power_for(length: float, exponent: float) -> float:
-    """Rounded, so that squaring a square root breaks no tie, and passes no limit that it meets."""
-    if length > 1 and exponent * math.log(length) > math.log(LARGEST):
-        raise InputError(f"params.exponent: a link of {length:g} m would need a power above 1e100")
-    return float(f"{length**exponent:.12g}")
 
 
 def adopt_table(study: Study) -> Needs:
@@ -77,16 +70,6 @@ def usable_links(study: Study, measured: Needs | None) -> Needs:
         a: {b: needs[a][b] for b in sorted(needs[a]) if reaches(a, b) and reaches(b, a)}
         for a in network
     }
-
-
-def require_connected(network: Any, mend: str) -> None:
-    parts = sorted(nx.connected_components(network), key=len, reverse=True)
-    if len(parts) > 1:
-        apart = [sensor for sensor in network if sensor not in parts[0]]
-        raise InputError(
-            f"network: cannot be connected, for its links leave {len(parts):,} parts, "
-            f"with {some(apart)} outside the largest; {mend}"
-        )
 
 
 def priced(network: Any, needs: Mapping[str, Mapping[str, float]]) -> Any:

@@ -1,4 +1,4 @@
-"""Its params, and the steps from them to agents and to a verdict."""
+"""The study `power-tree`: Li (2011), chapter 2. Protocols build the tree, or a plan presets it."""
 
 import math
 from collections.abc import Mapping
@@ -16,22 +16,24 @@ from gridmote.panels import Overlay
 from gridmote.readers.graphs import Columns
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.protocol import Protocol
-from gridmote.runtime.settings import Amount, Id, Period, Positive, Settings
+from gridmote.runtime.settings import Amount, Id, Period
 from gridmote.runtime.streams import derive
+from gridmote.solvers.forests import Link, lightest_forest, ordered
 from gridmote.solvers.power_tree import trees as central
 from gridmote.solvers.power_tree.exact import exact_tree
 from gridmote.solvers.power_tree.exchange import improved_tree
 from gridmote.solvers.power_tree.sdp import flow_model_tree, sdp_tree
-from gridmote.solvers.power_tree.trees import Link, Powers, flow_bound, settings, total_power
-from gridmote.studies.averaging.readings import (
-    Convergence,
-    FileOrTable,
-    error_chart,
-    read_values,
-    round_length,
-)
+from gridmote.solvers.power_tree.trees import Powers, flow_bound, settings, total_power
+from gridmote.studies.convergence import Convergence, error_chart, round_length
 from gridmote.studies.power_tree import radio
-from gridmote.studies.power_tree.costs import Comparison, metered, warn_unless_ledger_agrees
+from gridmote.studies.power_tree.costs import Comparison
+from gridmote.studies.readings import ReadingParams, read_values
+from gridmote.studies.transmit_power import (
+    Exponent,
+    metered,
+    require_connected,
+    warn_unless_ledger_agrees,
+)
 from gridmote.study import Outcome, Scene, Study, Verdict
 
 _MOST_LINKS = {"sdp": 3_000, "exact": 10_000}
@@ -51,16 +53,13 @@ class PowerTree(Study):
         "channel": {"heartbeat": "off"},  # at full power, they would undo what the tree saves
     }
 
-    class Params(Settings):
+    class Params(ReadingParams):
         method: Literal["flow", "mst", "improved", "sdp", "exact"] = "improved"
-        exponent: Annotated[float, Field(ge=0.5, le=8)] = 2.0
+        exponent: Exponent = 2.0
         powers: Annotated[str, Field(min_length=1)] | None = None
         max_power: Amount | None = None
         source: Id | None = None
         time_limit: Period = 60.0
-        values: FileOrTable = None
-        missing: Literal["error", "drop"] = "error"
-        tolerance: Positive = 1e-3
         max_rounds: Annotated[int, Field(ge=0)] | None = None
 
     @dataclass
@@ -81,7 +80,7 @@ class PowerTree(Study):
         self.powers = radio.usable_links(self, measured)
         self.network = radio.priced(self.network, self.powers)
         mend = "add links to params.powers" if measured else "raise network.range"
-        radio.require_connected(self.network, f"{mend}, or raise any max_power that is set")
+        require_connected(self.network, f"{mend}, or raise any max_power that is set")
         self._check_size()
         if self.links.half_loss_distance and not measured:
             # Lengths are now roots of powers. This keeps each link's loss as it was.
@@ -176,7 +175,7 @@ class PowerTree(Study):
 
         checks["above_lower_bound"] = spans and bound <= power
         if self.planned.tree is None:
-            found = sorted(central.ordered(a, b) for a, b in tree)
+            found = sorted(ordered(a, b) for a, b in tree)
             checks["equals_central"] = spans and found == self._central_tree(powers)
         elif self.planned.by_flow_model is not None:
             again = total_power(self.powers, self.planned.by_flow_model)
@@ -226,5 +225,5 @@ def _claimed_tree(network: Any, reports: Mapping[str, Any]) -> tuple[list[Link],
     """The links that both ends call a branch, and whether that is a spanning tree and no more."""
     claims = {(a, b) for a in network for b in reports[a]["branches"]}
     tree = [(a, b) for a, b in network.edges if (a, b) in claims and (b, a) in claims]
-    forest = central.lightest_forest((0.0, a, b) for a, b in tree)
+    forest = lightest_forest((0.0, a, b) for a, b in tree)
     return tree, len(claims) == 2 * len(tree) and len(forest) == len(tree) == len(network) - 1

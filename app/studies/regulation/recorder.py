@@ -1,17 +1,11 @@
-"""The truth about a building, taken from its agents' notes, and how well it tracked the request."""
+"""The truth about a running building, taken from its agents' notes."""
 
 import math
 from collections.abc import Mapping, Sequence
-from statistics import fmean
 from typing import Any
 
-from gridmote.panels import Chart, Series
 from gridmote.protocols.regulation.market import ISO
-from gridmote.readers.regulation_signal import Signal
-from gridmote.solvers.regulation.prices import Building
-from gridmote.solvers.regulation.score import HOUR, SAMPLE_S, hourly_scores, ramp_shortfall
-
-_MOST_POINTS = 720  # in a chart's series
+from gridmote.solvers.regulation.score import SAMPLE_S
 
 
 class Recorder:
@@ -56,88 +50,3 @@ class Recorder:
     def utility(self) -> float:
         """Of the loads that were admitted, in a minute."""
         return math.fsum(self._utility.values()) * 60 / self._seconds
-
-
-def kw_of(building: Building, active: Sequence[float]) -> tuple[float, float]:
-    """What the loads draw, and what is held."""
-    *loads, held = (each.kw * count for each, count in zip(building.kinds, active, strict=True))
-    return sum(loads), held
-
-
-class Tracking:
-    """Request and consumption every ten seconds."""
-
-    def __init__(self, building: Building, signal: Signal, active: list[list[float]]) -> None:
-        average, reserve = building.average_kw, building.reserve_kw
-        self.times = [SAMPLE_S * (number + 1.0) for number in range(len(active))]
-        asked = [signal.at(time) for time in self.times]
-        powers = [kw_of(building, counts) for counts in active]
-        self.kw = {
-            "request": [average - reserve * value for value in asked],
-            "consumption": [load for load, _ in powers],
-            "held": [held for _, held in powers],
-        }
-        given = [(average - load) / reserve for load, _ in powers]
-        self.hours = hourly_scores(asked, given)
-        shortfall = ramp_shortfall(asked, given)
-        self.shortfall_kw = None if shortfall is None else reserve * shortfall
-        self._active = active
-
-    def scores(self) -> dict[str, Any]:
-        hours, weights = self.hours, [hour.samples for hour in self.hours]
-        parts = {
-            "score": "total",
-            "accuracy": "accuracy",
-            "delay": "delay",
-            "precision": "precision",
-        }
-        means = {
-            name: fmean([getattr(hour, part) for hour in hours], weights) if hours else None
-            for name, part in parts.items()
-        }
-        totals = [hour.total for hour in hours]
-        return means | {"lowest_score": min(totals, default=None), "hourly_scores": totals}
-
-    def rows(self) -> list[dict[str, float]]:
-        return [
-            {"time_s": time} | {f"{name}_kw": kw[number] for name, kw in self.kw.items()}
-            for number, time in enumerate(self.times)
-        ]
-
-    def charts(self) -> list[Chart]:
-        if not self.times:
-            return []
-        both = {name: self.kw[name] for name in ("request", "consumption")}
-        *classes, holds = zip(*self._active, strict=True)
-        active = {f"class {number}": counts for number, counts in enumerate(classes, 1)}
-        charts = [
-            self._chart("Request and consumption", "kW", both),
-            self._chart("Active loads", "loads", active | {"holds": holds}),
-        ]
-        if len(self.hours) > 1:
-            totals = [hour.total for hour in self.hours]
-            worst = totals.index(min(totals))
-            span = slice(worst * HOUR, (worst + 1) * HOUR)
-            by_hour = {"": Series(list(range(1, len(totals) + 1)), totals)}
-            charts += [
-                self._chart("The hour with the lowest score", "kW", both, span),
-                Chart("Score by hour", "hour", "score", by_hour, "points"),
-            ]
-        return charts
-
-    def _chart(
-        self,
-        title: str,
-        unit: str,
-        curves: Mapping[str, Sequence[float]],
-        span: slice = slice(None),
-    ) -> Chart:
-        stride = math.ceil(len(self.times[span]) / _MOST_POINTS)
-
-        def thinned(values: Sequence[float]) -> list[float]:
-            return [fmean(values[at : at + stride]) for at in range(0, len(values), stride)]
-
-        minutes = [time / 60 for time in thinned(self.times[span])]
-        series = {name: Series(minutes, thinned(values[span])) for name, values in curves.items()}
-        means = f", mean of {stride * SAMPLE_S} s" * (stride > 1)
-        return Chart(title, "virtual minutes", unit + means, series)

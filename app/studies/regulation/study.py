@@ -1,4 +1,4 @@
-"""Its params, and the steps from them to agents and to a verdict."""
+"""The study `regulation`: Li (2011), chapter 4. It runs a building, or only solves its model."""
 
 import math
 from collections.abc import Mapping
@@ -21,14 +21,11 @@ from gridmote.solvers.regulation.dynamic import (
     solve_dynamic,
 )
 from gridmote.solvers.regulation.prices import Optimum, best_offer, solve_program
-from gridmote.studies.regulation.params import (
-    Choose,
-    RegulationParams,
-    check_contract,
-    read_building,
-)
-from gridmote.studies.regulation.recorder import Recorder, Tracking, kw_of
+from gridmote.studies.regulation.building import check_contract, read_building
+from gridmote.studies.regulation.params import Choose, RegulationParams
+from gridmote.studies.regulation.recorder import Recorder
 from gridmote.studies.regulation.request import check_reach, read_schedule, within_reach
+from gridmote.studies.regulation.tracking import Tracking, kw_of
 from gridmote.study import Outcome, Scene, Study, Verdict
 
 __all__ = ["FalseMeter", "ForgePrices", "IgnorePrices", "Regulation"]  # the catalog finds these

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import gridmote
 from gridmote.protocols.link_schedule.scheduler import Block
 from gridmote.solvers.link_schedule.trials import Outlook, mean_trials
-from gridmote.studies.link_schedule.study import _as_expected
+from gridmote.studies.link_schedule.checks import as_expected
 
 from support import faults, graphs, link_tables, run
 
@@ -59,10 +59,10 @@ def test_with_a_short_horizon_the_rollout_lies_between_the_others():
 
 def test_the_check_on_means_can_fail():
     blocks = [Block(3 + n % 2, 10.0 + n % 2, n > 0) for n in range(400)]
-    assert _as_expected(blocks, Outlook(10.5, 3.5, 0.01))
+    assert as_expected(blocks, Outlook(10.5, 3.5, 0.01))
     for wrong in (Outlook(11.5, 3.5, 0.01), Outlook(10.5, 4, 0.01), Outlook(10.5, 3.5, 0.2)):
-        assert not _as_expected(blocks, wrong)
-    assert not _as_expected(blocks, Outlook(10.5, 3.5, 0.0))
+        assert not as_expected(blocks, wrong)
+    assert not as_expected(blocks, Outlook(10.5, 3.5, 0.0))
 
 
 @pytest.mark.parametrize(

@@ -1,67 +1,24 @@
-"""What the studies that average share: the sensors' readings, and a watch on their convergence.
-
-Such a study has the params `values`, `missing` and `tolerance`.
-"""
+"""The rounds of a study that averages, and a watch on how near the values are to their mean."""
 
 import math
 from collections.abc import Mapping
 from statistics import fmean
-from typing import Annotated, Any
+from typing import Any
 
 import networkx as nx
-from pydantic import PlainValidator
 
-from gridmote.errors import InputError, blame, quote, some
 from gridmote.panels import Chart
-from gridmote.readers.numbers import checked
-from gridmote.readers.table import ID, Column
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.links import Links
-from gridmote.runtime.streams import Stream
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.study import Outcome, Scene, Study
 
-_VALUES = (ID, Column("value", ("values", "reading"), numeric=True, may_be_blank=True))
 _HOPS_IN_A_ROUND = 4  # load balancing has three steps, and each must outlast a hop
 _STILL_ROUNDS = 500  # in which no value moves, before a run counts as stalled
 
 
-def _file_or_table(value: Any) -> str | dict[str, float]:
-    if isinstance(value, str):
-        return value
-    if not isinstance(value, dict):
-        raise ValueError(f"must be a file's name or a table from id to number, not {quote(value)}")
-    numbers = {}
-    for agent, number in value.items():
-        with blame(f"id {quote(agent)}"):
-            numbers[agent] = checked(number)
-    return numbers
-
-
-FileOrTable = Annotated[Any, PlainValidator(_file_or_table)]
-
-
 def round_length(links: Links) -> float:
     return to_seconds(to_ticks(_HOPS_IN_A_ROUND * links.hop))
-
-
-def read_values(study: Study) -> dict[str, float]:
-    """Each agent's reading. Those with none may be taken out of the study's network."""
-    given, network = study.params.values, study.network
-    if given is None:
-        return {id: 100 * Stream(study.seed, "value", id).random() for id in network}
-    if isinstance(given, str):
-        given = {row["id"]: row["value"] for row in study.read_table("values", _VALUES).rows}
-    study.require_agents("values", given)
-    if missing := [agent for agent in network if given.get(agent) is None]:
-        if study.params.missing == "error" or len(missing) == len(network):
-            raise InputError(
-                f"params.values: no value for {some(missing, 10)}; "
-                'add them, or leave those agents out with params.missing = "drop"'
-            )
-        network.remove_nodes_from(missing)
-        study.warn(f"agents with no value were left out: {some(missing, 10)}")
-    return {agent: given[agent] for agent in network}
 
 
 class Convergence:
