@@ -207,7 +207,8 @@ class PowerTree(Study):
         self, outcome: Outcome, checks: dict[str, bool], metrics: dict[str, Any]
     ) -> None:
         honest = [outcome.reports[a] for a in outcome.survivors if a not in outcome.captured]
-        mean = fmean([self.readings[sensor] for sensor in outcome.survivors] or [0.0])
+        readings = [self.readings[sensor] for sensor in outcome.survivors]
+        mean = fmean(readings) if readings else None
         error = max((abs(report["value"] - mean) for report in honest), default=None)
         reached = error is not None and error <= self.params.tolerance
         rounds = max((report["rounds"] for report in honest), default=0)

@@ -65,8 +65,11 @@ class Tracking:
         both = {name: self.kw[name] for name in ("request", "consumption")}
         *classes, holds = zip(*self._active, strict=True)
         active = {f"class {number}": counts for number, counts in enumerate(classes, 1)}
+        taken = {"loads": self.kw["consumption"], "holds": self.kw["held"]}
+        taken["together"] = list(map(sum, zip(*taken.values(), strict=True)))
         charts = [
             self._chart("Request and consumption", "kW", both),
+            self._chart("Capacity taken", "kW", taken),
             self._chart("Active loads", "loads", active | {"holds": holds}),
         ]
         if len(self.hours) > 1:

@@ -231,3 +231,9 @@ def test_one_history_inline_and_in_shards(method):
     assert (
         build(method, "grid:3x2", placement="shards", shards=2, **options).digest == inline.digest
     )
+
+
+def test_there_is_no_mean_once_every_sensor_is_down():
+    crash = {"kind": "crash", "fraction": 1.0, "at": "3s"}
+    metrics = build("improved", "line:4", faults=[crash]).metrics
+    assert (metrics["true_mean"], metrics["max_error"], metrics["rounds"]) == (None, None, None)

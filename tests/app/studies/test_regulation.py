@@ -1,4 +1,5 @@
 import csv
+import json
 import itertools
 from pathlib import Path
 from typing import ClassVar
@@ -249,6 +250,15 @@ def test_the_report_plots_request_against_consumption():
     panels = Path("run/panels.json").read_text()
     for words in ("Request and consumption", '"request"', '"consumption"', "Score by hour"):
         assert words in panels
+
+
+def test_the_chart_of_capacity_adds_loads_and_holds():
+    result = run({"scale": 0.01, "duration": "5min"}, out="run")
+    charts = json.loads(Path("run/panels.json").read_text())["charts"]
+    (series,) = [chart["series"] for chart in charts if chart["title"] == "Capacity taken"]
+    taken = [row["consumption_kw"] + row["held_kw"] for row in result.exports["tracking.csv"]]
+    assert series["together"]["y"] == pytest.approx(taken)
+    assert 0 < max(taken) <= 12
 
 
 def test_demand_as_points_or_as_a_file_and_any_number_of_classes():
