@@ -1,6 +1,6 @@
-"""The figures in docs/studies/power-tree.md.
+"""The figures in docs/studies/power-tree.md, and the running times in docs/papers.md.
 
-python benchmarks/power_tree.py tables | payback | speed
+python benchmarks/power_tree.py nearness | payback | methods | speed
 """
 
 import argparse
@@ -35,9 +35,9 @@ def li(sensors, kind, seed):
     return scatter(sensors, 10, math.sqrt(100 * SHARES[kind]), seed)
 
 
-def run(network, method, seed=1, **params):
+def run(network, method, **params):
     scenario = {"study": "power-tree", "network": network, "params": {"method": method} | params}
-    result = gridmote.run(scenario, seed=seed, placement="inline")
+    result = gridmote.run(scenario, placement="inline")
     assert result.passed, result.checks
     return result.metrics
 
@@ -52,29 +52,21 @@ def best_flow(graph):
     return min(total_power(powers, flow_tree(powers, source)) for source in powers)
 
 
-def tables():
-    """Tables 2.2 and 2.3, as mean ratios to the optimum."""
-    bounds = ("SDP bound", "Theorem 2.2")
-    row("", "N", "optimum", *bounds, *METHODS[1:], "worst improved", "best flow", "proven")
-    for kind, sensors in itertools.product(SHARES, range(10, 51, 10)):
-        figures, proven = [], 0
-        for seed in range(1, 21 if sensors == 30 else 11):
-            graph = li(sensors, kind, seed)
-            exact, sdp, *others = (
-                run(graph, method, seed, max_rounds=0, time_limit=300) for method in METHODS
-            )
-            powers = [
-                sdp["lower_bound"],
-                exact["flow_bound"],
-                *(m["power"] for m in (sdp, *others)),
-            ]
-            powers.append(best_flow(graph) if sensors <= 20 else math.nan)
-            figures.append([exact["power"], *(power / exact["power"] for power in powers)])
-            proven += exact["gap"] == 0
-        optimum, *ratios, best = zip(*figures, strict=True)
-        means = [f"{fmean(ratio):.3f}" for ratio in ratios]
-        extras = f"{max(ratios[-1]):.3f}", f"{fmean(best):.3f}", f"{proven} of {len(figures)}"
-        row(kind, sensors, f"{fmean(optimum):.1f}", *means, *extras)
+def nearness():
+    """Ratios to the optimum: of `improved`, and of `flow` from one source and from the best."""
+
+    def power(graph, method):
+        return run(graph, method, max_rounds=0, time_limit=300)["power"]
+
+    graphs = [li(30, "sparse", seed) for seed in range(1, 21)]
+    ratios = [power(graph, "improved") / power(graph, "exact") for graph in graphs]
+    print(f"improved, 30 sensors: mean {fmean(ratios):.3f}, worst {max(ratios):.3f}")
+    first, best = [], []
+    for graph in (li(20, "sparse", seed) for seed in range(1, 11)):
+        least = power(graph, "exact")
+        first.append(power(graph, "flow") / least)
+        best.append(best_flow(graph) / least)
+    print(f"flow, 20 sensors: {fmean(first):.3f} from one source, {fmean(best):.3f} from the best")
 
 
 def payback():
@@ -94,6 +86,15 @@ def timed(*arguments, **params):
     return time.perf_counter() - wall, time.process_time() - cpu, metrics
 
 
+def methods():
+    """Figs. 2.5 and 2.7: CPU seconds on one network of each size, with the protocols simulated."""
+    run(li(10, "sparse", 1), "sdp", max_rounds=0)  # so that no import is timed
+    row("", "N", *METHODS[1:])
+    for kind, sensors in itertools.product(SHARES, (10, 30, 50)):
+        cpus = (timed(li(sensors, kind, 1), method, max_rounds=0)[1] for method in METHODS[1:])
+        row(kind, sensors, *(f"{cpu:.2f}" for cpu in cpus))
+
+
 def speed():
     for kind in SHARES:
         runs = [timed(li(50, kind, seed), "exact", max_rounds=0) for seed in range(1, 8)]
@@ -111,7 +112,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {"tables": tables, "payback": payback, "speed": speed}
+    parts = {part.__name__: part for part in (nearness, payback, methods, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

@@ -1,6 +1,6 @@
 """The figures in docs/studies/regulation.md.
 
-python benchmarks/regulation.py table | means | scale | offer | pjm | faults | speed
+python benchmarks/regulation.py scale | pjm | faults | speed
 """
 
 import argparse
@@ -13,20 +13,8 @@ from statistics import fmean
 import gridmote
 from gridmote.running import read_scenario
 from gridmote.solvers.regulation.blocking import best_static_prices, stationary
-from gridmote.solvers.regulation.prices import best_offer, solve_program
 from gridmote.solvers.regulation.score import hourly_scores
 
-TABLE_4_1 = [
-    (376, 494, 400),
-    (409, 502, 258),
-    (346, 486, 527),
-    (309, 477, 683),
-    (409, 502, 257),
-    (322, 480, 630),
-    (445, 511, 106),
-    (403, 500, 286),
-    (321, 480, 635),
-]
 NO_DELAY = {"latency": "1us"}
 ONE_ZONE = {"agents": ["z1"]}
 HARM = {
@@ -63,26 +51,6 @@ def regd():
     return str(Path(os.environ["GRIDMOTE_DATA"], "pjm", "regd_2020-07-22.csv"))
 
 
-def table():
-    """The different rows of Table 4.1, from their last column."""
-    signal = [[300 * turn, holds / 400 - 1] for turn, (*_, holds) in enumerate(TABLE_4_1)]
-    periods = run({"signal": signal}).exports["periods.csv"]
-    for (first, second, holds), period in zip(TABLE_4_1, periods, strict=True):
-        row(holds, first, f"{period['rate_1']:.2f}", second, f"{period['rate_2']:.2f}")
-
-
-def means(seeds=5):
-    paper = building()
-    exact = stationary(paper, solve_program(paper).prices)
-    row("exact", *(f"{n:.2f}" for n in (*exact.mean_active, exact.mean_kw, exact.welfare)))
-    for seed in range(1, seeds + 1):
-        metrics = run({"duration": "4h"}, links=NO_DELAY, seed=seed).metrics
-        pairs = zip(metrics["mean_active"], exact.mean_active, strict=True)
-        worst = max(abs(measured / true - 1) for measured, true in pairs)
-        figures = (*metrics["mean_active"], metrics["mean_kw"], metrics["welfare"])
-        row(f"seed {seed}", *(f"{n:.2f}" for n in figures), f"{100 * worst:.2f} %")
-
-
 def scale():
     """Exact welfare, divided by the scale."""
     for penalty in (1000, 10):
@@ -95,15 +63,6 @@ def scale():
             figures = metrics["static_welfare"], best, metrics["dynamic_welfare"]
             cells = [*figures, metrics["upper_bound"]]
             row(size, *("" if cell is None else f"{cell / size:,.0f}" for cell in cells))
-
-
-def offer():
-    """The least y_max at which any reserve is sold, for the settings of Table 4.2."""
-    paper = building()
-    for costs in ((1, 1), (10, 1), (1, 10), (10, 10)):
-        prices = (step / 1000 for step in range(1, 10_000))
-        sold = (y for y in prices if best_offer(paper.with_hold_price(y), 1000, *costs).reserve_kw)
-        row(*costs, f"{next(sold):.2f}")
 
 
 def pjm():
@@ -157,7 +116,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, means, scale, offer, pjm, faults, speed)}
+    parts = {part.__name__: part for part in (scale, pjm, faults, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

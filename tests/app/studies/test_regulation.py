@@ -1,6 +1,6 @@
 import csv
-import json
 import itertools
+import json
 from pathlib import Path
 from typing import ClassVar
 
