@@ -8,8 +8,8 @@ from gridmote.agents.channel import Channel
 from gridmote.protocols.averaging.push_sum import PushSum, Shares
 from gridmote.protocols.averaging.tree_first import TreeFirst
 from gridmote.protocols.power_meter import PowerMeter
-from gridmote.protocols.power_tree.stages import Stages
 from gridmote.protocols.power_tree.trees import FlowTree, ImprovedTree, MstTree
+from gridmote.protocols.stages import Stages
 from gridmote.runtime.layer import Layer
 from gridmote.runtime.protocol import Node, Protocol
 from gridmote.solvers.power_tree.levels import grain_for

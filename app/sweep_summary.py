@@ -115,6 +115,8 @@ def plots(summary: Rows, axes: Mapping[str, list[Any]]) -> list[Chart]:
             for name, rows in by_name.items()
         }
         what = f"{'share of runs' if _is_share(measure) else 'mean'}, with its 95 % interval"
+        if all(row["low"] is None for rows in by_name.values() for row in rows):
+            what = "in one run"
         labels = (along, what) if numeric else (what, along)
         charts.append(Chart(measure, *labels, series, "lines" if numeric else "bars"))
     return charts

@@ -8,7 +8,7 @@ from typing import Any
 
 from gridmote.protocols.averaging.rounds import Averager
 from gridmote.protocols.ghs import GHS, SEVEN_TYPES, Halt
-from gridmote.protocols.power_tree.stages import InStage, Stages
+from gridmote.protocols.stages import InStage, Stages
 from gridmote.runtime.layer import Layer
 from gridmote.runtime.messages import Message
 from gridmote.runtime.protocol import Node

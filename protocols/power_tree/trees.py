@@ -12,7 +12,7 @@ from gridmote.protocols.bellman_ford import BellmanFord, Distance
 from gridmote.protocols.ghs import GHS
 from gridmote.protocols.power_tree.artificial_nodes import Host, Links, PacedHost
 from gridmote.protocols.power_tree.link_exchange import LinkExchange
-from gridmote.protocols.power_tree.stages import Stage, Stages, Swap
+from gridmote.protocols.stages import Stage, Stages, Swap
 from gridmote.protocols.termination import Termination
 from gridmote.runtime.messages import Message
 from gridmote.runtime.protocol import Node, Protocol

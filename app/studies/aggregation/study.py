@@ -57,7 +57,7 @@ class Aggregation(Study):
 
     def prepare(self) -> None:
         if self.params.instance is None:
-            self._default(sites=60, homes=300, split=self.params.medium == "wireless")
+            self.derive_params(sites=60, homes=300, split=self.params.medium == "wireless")
             self.town = from_places(self)
         else:
             self._read_instance()
@@ -79,10 +79,6 @@ class Aggregation(Study):
         name = f"{len(town.homes):,} homes and {len(town.sites):,} candidate sites"
         self.network.graph.update(name=name, geographic=town.geographic)
 
-    def _default(self, **values: Any) -> None:
-        unset = {key: value for key, value in values.items() if getattr(self.params, key) is None}
-        self.params = self.params.model_copy(update=unset)
-
     def _read_instance(self) -> None:
         for key in ("sites", "homes", "cost", "capacity", "demand", "medium"):
             if getattr(self.params, key) != self.Params.model_fields[key].default:
@@ -91,7 +87,7 @@ class Aggregation(Study):
                     "remove this key, or params.instance"
                 )
         town, format = from_instance(self)
-        self._default(split=town.problem.split, instance_format=format)
+        self.derive_params(split=town.problem.split, instance_format=format)
         self.town = replace(town, problem=replace(town.problem, split=bool(self.params.split)))
 
     def plan(self) -> Plan:

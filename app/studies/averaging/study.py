@@ -38,7 +38,8 @@ class Averaging(Study):
         self.readings = read_values(self)
         hop = self.links.hop
         period = self.interval = self.params.period or round_length(self.links)
-        params = self.params = self.params.model_copy(update={"period": period})
+        self.derive_params(period=period)
+        params = self.params
         on_tree = params.topology == "tree"
         self.model = SensorModel(
             params.algorithm, period, params.reliable, on_tree, params.trim, self.channel

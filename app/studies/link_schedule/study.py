@@ -93,7 +93,8 @@ class LinkSchedule(Study):
         for (a, b), link in self.terms.items():
             self.own[a][b] = self.own[b][a] = link
         self.tree = lightest_forest((expected_cost(t), a, b) for (a, b), t in self.terms.items())
-        self.params = params = self.params.model_copy(update=self._derived_defaults())
+        self.derive_params(**self._derived_defaults())
+        params = self.params
         assert params.horizon is not None and params.penalty is not None and params.blocks
 
         place = {sensor: number for number, sensor in enumerate(ids)}
@@ -136,12 +137,11 @@ class LinkSchedule(Study):
         # A block has a step or more for each sensor, and the rollout weighs each link in each.
         work = sensors * (len(links) if self.params.method == "rollout" else 10)
         answered = max((1 - self.links.loss) ** 4, 0.01)  # a step has four messages
-        derived = {
+        return {
             "horizon": math.ceil(long_horizon(sensors, (link.most for link in links)) / answered),
             "penalty": min(max(1000 * dearest, 10 * worst), 1e100),
             "blocks": min(_BLOCKS, max(5, 1_000_000 // max(work, 1))),
         }
-        return {key: value for key, value in derived.items() if getattr(self.params, key) is None}
 
     def _check_size(self) -> None:
         sensors, links, horizon = self.problem.nodes, len(self.terms), self.problem.horizon

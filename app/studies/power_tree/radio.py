@@ -27,6 +27,10 @@ Needs = dict[str, dict[str, float]]
 def adopt_table(study: Study) -> Needs:
     """Read `params.powers`. With no network of the scenario's own, it names the sensors too."""
     table = study.read_table("powers", _POWERS)
+    if table.units.get("power") in ("dbm", "db"):
+        raise InputError(
+            "params.powers: its powers are in decibels; write them in a unit such as mW"
+        )
     ids = sorted({row[end] for row in table.rows for end in ("source", "target")}, key=natural)
     if study.network.graph["name"] == NetworkSettings().source and ids != list(study.network):
         study.network = nx.Graph(geographic=False, name=study.params.powers)

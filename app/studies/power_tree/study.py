@@ -97,9 +97,7 @@ class PowerTree(Study):
             _MOST_ROUNDS, max(_FEWEST_ROUNDS, _ROUNDS_BY_CUBE // len(self.network) ** 3)
         )
         self.max_rounds = affordable if params.max_rounds is None else params.max_rounds
-        self.params = params.model_copy(
-            update={"source": self.source, "max_rounds": self.max_rounds}
-        )
+        self.derive_params(source=self.source, max_rounds=self.max_rounds)
         self.interval = round_length(self.links)
         greatest = max(settings(self.powers, self.network.edges).values())
         self.model = PowerSensorModel(self.interval, self.max_rounds, greatest, self.channel)

@@ -61,9 +61,10 @@ class Regulation(Study):
         if self.params.holds.max_price is None:
             self.building = self.building.asked_to_hold(self.building.reserve_kw)
         meter = self.params.meter or (2.0 if self.params.policy == "feedback" else 10.0)
-        derived = {"duration": schedule.duration, "period": schedule.period, "meter": meter}
-        derived["response"] = self.params.response or round(2 * (meter + self.links.hop), 6)
-        self.params = self.params.model_copy(update=derived)
+        response = round(2 * (meter + self.links.hop), 6)
+        self.derive_params(
+            duration=schedule.duration, period=schedule.period, meter=meter, response=response
+        )
         if self.params.policy == "dynamic":
             self._check_states()
         self.simulates = schedule.duration > 0
