@@ -38,20 +38,7 @@ class Model:
         return self.of(READING, mesh, routes).clip(max=self.of(POWER_QUALITY, mesh, routes))
 
     def of(self, traffic: Traffic, mesh: Mesh, routes: Routes) -> Floats:
-        routed = np.flatnonzero(routes.parent >= 0)
-        sources = np.zeros(mesh.meters)  # itself, and the meters that feed it
-        for _, holders in relays(routes.parent):
-            sources += np.bincount(holders, minlength=mesh.meters)
-        errors = np.zeros(mesh.meters)
-        bits = 8 * ((POWER_QUALITY if traffic.critical else READING).size + self.header)
-        errors[routed] = 1 - (1 - mesh.bit_error(routes.parent[routed], routed)) ** bits
-        each = sum(1 / c.every for c in CLASSES if c.critical == traffic.critical)
-        arrivals = sources * each * self.load * self.frame.slot
-        if traffic.critical:
-            hop = self._tdma(mesh.neighbours, arrivals, errors, routes.hops)
-        else:
-            hop = self._csma(mesh.neighbours, arrivals, errors)
-
+        hop, routed = self._hop(traffic, mesh, routes), np.flatnonzero(routes.parent >= 0)
         allowed = self.slots_within(traffic) // np.maximum(routes.hops, 1)  # (4)
         chance = (routes.parent >= 0).astype(float)
         for senders, holders in relays(routes.parent):  # (24)
@@ -59,9 +46,32 @@ class Model:
             chance[senders] *= hop.within(holders, left.astype(np.intp))
         # (25h): a collector takes in one packet in a slot.
         root = routes.root[routed]
-        taken = np.bincount(root)[root] * each * self.load * self.frame.slot
+        taken = self._arrivals(traffic, np.bincount(root)[root])
         chance[routed[taken >= self._period(traffic) / self.frame.slots]] = 0.0
         return np.asarray(chance.clip(0.0, 1.0))
+
+    def queueing(self, traffic: Traffic, mesh: Mesh, routes: Routes) -> Floats:
+        """For each meter, the seconds that a packet waits in its queue on average."""
+        own_slot = self.frame.slot * self.frame.slots / self._period(traffic)
+        return self._hop(traffic, mesh, routes).queueing * own_slot
+
+    def _hop(self, traffic: Traffic, mesh: Mesh, routes: Routes) -> Hop:
+        routed = np.flatnonzero(routes.parent >= 0)
+        sources = np.zeros(mesh.meters)  # itself, and the meters that feed it
+        for _, holders in relays(routes.parent):
+            sources += np.bincount(holders, minlength=mesh.meters)
+        errors = np.zeros(mesh.meters)
+        bits = 8 * ((POWER_QUALITY if traffic.critical else READING).size + self.header)
+        errors[routed] = 1 - (1 - mesh.bit_error(routes.parent[routed], routed)) ** bits
+        arrivals = self._arrivals(traffic, sources)
+        if traffic.critical:
+            return self._tdma(mesh.neighbours, arrivals, errors, routes.hops)
+        return self._csma(mesh.neighbours, arrivals, errors)
+
+    def _arrivals(self, traffic: Traffic, sources: Any) -> Floats:
+        """In a slot, from so many meters, of all classes that are sent as this one is."""
+        each = sum(1 / c.every for c in CLASSES if c.critical == traffic.critical)
+        return np.asarray(sources * each * self.load * self.frame.slot)
 
     def _period(self, traffic: Traffic) -> int:
         return self.frame.reserved if traffic.critical else self.frame.contended

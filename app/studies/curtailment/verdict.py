@@ -18,6 +18,7 @@ from gridmote.studies.curtailment.grid import OPERATOR, Connection, GridPlant
 from gridmote.study import Outcome, Verdict
 
 _BARS = 10
+_SAMPLE = 1000  # of the homes, for the error of prediction
 
 
 class Town(NamedTuple):
@@ -60,6 +61,7 @@ def judge_run(
         "backed_off_mw": {bus: mw for bus, mw in backed_off.items() if mw > 1e-6},
         "rounds": len(rounds),
         **_utilities(outcome, plant, town),
+        "prediction_error": _prediction_error(town),
         "tripped": [_ends(plant, branch) for _, branch in live.tripped],
         "lost_load_mw": live.lost_load,
         "caught": sum(len(reports[lse]["defiant"]) for lse in town.lses)
@@ -119,6 +121,16 @@ def _utilities(outcome: Outcome, plant: GridPlant, town: Town) -> dict[str, floa
         "predicted_utility": mean(predictions, weights),
         "honest_utility": mean(actuals, weights * honest),
     }
+
+
+def _prediction_error(town: Town) -> float | None:
+    """The mean square, over the flexible appliances of an even sample of the homes."""
+    if not town.flexible:
+        return None
+    homes = list(town.homes)[:: math.ceil(len(town.homes) / _SAMPLE)]
+    predictors, days, recent = zip(*map(town.habits, homes), strict=True)
+    predicted = predict(predictors[0], np.hstack(days), np.hstack(recent))
+    return float(np.mean((predicted - np.hstack([town.actual[home] for home in homes])) ** 2))
 
 
 def _ends(plant: GridPlant, branch: int) -> list[int]:

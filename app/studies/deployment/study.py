@@ -1,7 +1,6 @@
 """Its params, and the steps from them to agents and to a verdict."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -16,16 +15,16 @@ from gridmote.agents.mobile_sensor import (
     virtual_radius,
 )
 from gridmote.errors import InputError, blame
-from gridmote.panels import Chart, Overlay
 from gridmote.protocols.deployment.vor import Tuning
 from gridmote.runtime.attack import Attack
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.protocol import Protocol
 from gridmote.runtime.settings import Number, Probability, Settings
 from gridmote.runtime.space import Mobility
-from gridmote.solvers.deployment.barriers import Course, frontline_distance, least_to_seal
+from gridmote.solvers.deployment.barriers import Course, least_to_seal
 from gridmote.solvers.deployment.moves import Criterion, Mover, Rule
 from gridmote.studies.deployment import site
+from gridmote.studies.deployment.verdict import Ground, honest, verdict
 from gridmote.study import Outcome, Scene, Study, Verdict
 
 Length = Annotated[float, Field(ge=1e-2, le=1e6)]
@@ -34,7 +33,6 @@ Margin = Annotated[float, Field(ge=0, le=1e6)]
 _LEAST_GAP_S = 0.1  # the clocks are only loosely in step
 _FALSE_ALARM = 1e-8  # the chance that loss alone silences a neighbour for `memory` rounds
 _LEAST_MEMORY, _MOST_MEMORY = 8, 60
-_HEXAGON = 1.5 * math.sqrt(3)  # the area, in squared radii, that a disc covers in a gapless tiling
 
 
 class Deployment(Study):
@@ -98,14 +96,15 @@ class Deployment(Study):
         params, radius = self.params, self.params.sensing_radius
         left, bottom, right, top = self.field.shape.bounds
         # Sensors spread as heat does, in a time that grows with the square of the distance.
-        eager_rounds = math.ceil(2 * (max(right - left, top - bottom) / radius) ** 2)
+        spreading = math.ceil(2 * (max(right - left, top - bottom) / radius) ** 2)
+        eager_rounds = spreading if params.eager_rounds is None else params.eager_rounds
         radio_range = params.radio_range or radius * (2.4 if params.algorithm == "ssd" else 6)
         memory = self.links.rare_run(min(radio_range, 3 * radius), _FALSE_ALARM)
         derived = {
             "start": [left, bottom, left + 0.375 * (right - left), top],
             "radio_range": radio_range,
             "eager_rounds": eager_rounds,
-            "max_rounds": 2000 + 4 * (params.eager_rounds or eager_rounds),
+            "max_rounds": 2000 + 4 * eager_rounds,
             "corona": 0.3 * radius,
             "memory": min(max(memory, _LEAST_MEMORY), _MOST_MEMORY),
         }
@@ -147,13 +146,11 @@ class Deployment(Study):
     def agent(self, id: str) -> Protocol:
         return mobile_sensor(self.params.algorithm, self.tuning)
 
-    def _honest(self, state: Scene | Outcome) -> list[str]:
-        """Sleepers are not counted, even while they behave."""
-        return [a for a in self.starts if a in state.survivors and a not in state.captured]
-
     def watch(self, scene: Scene) -> Ending | None:
         rounds = scene.time_s / self.interval
-        places = [scene.goals.get(agent, self.starts[agent]) for agent in self._honest(scene)]
+        places = [
+            scene.goals.get(agent, self.starts[agent]) for agent in honest(self.starts, scene)
+        ]
         scene.curves["coverage"] = self.field.coverage(places, self.params.sensing_radius, sides=16)
         if rounds >= (self.params.max_rounds or 0) - 1e-6:
             self.warn("the run was ended by params.max_rounds")
@@ -161,56 +158,6 @@ class Deployment(Study):
         return None
 
     def judge(self, outcome: Outcome) -> Verdict:
-        radius, reports = self.params.sensing_radius, outcome.reports
-        everyone = [agent for agent in self.starts if agent not in outcome.captured]
-        places = {agent: outcome.travel[agent].place for agent in self._honest(outcome)}
-        coverage = self.field.coverage(places.values(), radius)
-        attainable = min(1.0, len(places) * _HEXAGON * radius**2 / self.field.area)
-        accused = {other for agent in everyone for other in reports[agent].get("untrusted", ())}
-        detected = [
-            agent for agent in self.network if agent in accused and agent in outcome.captured
-        ]
-        wronged = [agent for agent in everyone if agent in accused]
-        swaps: Counter[frozenset[str]] = Counter()
-        for agent in everyone:  # both ends count a swap, so the larger count stands for the pair
-            for other, times in reports[agent].get("swaps", {}).items():
-                swaps |= {frozenset((agent, other)): times}
-        crossed = sum(
-            any(course.separates(self.starts[agent], place) for course, _ in self.barriers)
-            for agent, place in places.items()
-        )
-        checks = {
-            "covers_field": bool(places) and coverage >= self.params.goal * attainable,
-            "stays_in_field": all(map(self.field.contains, places.values())),
-        }
-        if self.params.algorithm != "vor":
-            checks["nobody_wrongly_accused"] = not wronged
-        metrics = {
-            "coverage": coverage,
-            "positions": places,
-            "rounds": max((reports[agent]["rounds"] for agent in everyone), default=0),
-            "distance": math.fsum(outcome.travel[agent].distance for agent in everyone),
-            "moves": sum(outcome.travel[agent].moves for agent in everyone),
-            "swaps": swaps.total(),
-            "detected": len(detected),
-            "false_accusations": len(wronged),
-            "accused": detected + wronged,
-            "crossed": crossed,
-            "barriers": [_describe(course, count, radius) for course, count in self.barriers],
-        }
-        chart = Chart(
-            "Coverage", "virtual seconds", "by honest sensors", {"": outcome.curve("coverage")}
-        )
-        overlay = Overlay(ground=self.field.rings(), disc_radius=radius, accused_by="accused")
-        return Verdict(checks, metrics, [chart], overlay)
-
-
-def _describe(course: Course, count: int, radius: float) -> dict[str, Any]:
-    spacing = course.length / count if count else None
-    return {
-        "count": count,
-        "length": course.length,
-        "spacing": spacing,
-        "frontline": spacing and frontline_distance(spacing, radius),
-        "least_to_seal": least_to_seal(course.length, radius),
-    }
+        params = self.params
+        ground = Ground(self.field, params.sensing_radius, self.starts, self.barriers)
+        return verdict(outcome, ground, params.goal, defended=params.algorithm != "vor")

@@ -21,6 +21,7 @@ from gridmote.study import Outcome, Verdict
 
 _TRAFFIC = {each.name: each for each in (*CLASSES, LAST_GASP)}
 _PERIODS = 40  # of a run, in the chart over time
+_DEADLINES = np.array([0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1])  # as shares of a class's own
 
 
 class Design(NamedTuple):
@@ -73,17 +74,6 @@ def judge_plan(
             for lost in design.collectors
         )
 
-    hops, sizes = np.bincount(routes.hops[routed]), Counter(routes.root[routed].tolist())
-    by_hops = {"": Series(list(range(1, len(hops))), hops[1:].tolist())}
-    largest = sizes.most_common(14)
-    by_collector = {"": Series([ids[root] for root, _ in largest], [n for _, n in largest])}
-    lowest = np.sort(reliability[routed])[:: max(1, int(routed.sum()) // 1000)]
-    ranked = {"": Series(np.linspace(0, 100, len(lowest)).tolist(), lowest.tolist())}
-    charts = [
-        Chart("Meters by their hops", "hops", "meters", by_hops),
-        Chart("The largest collectors", "meters", "", by_collector, "bars"),
-        Chart("Reliability by the model", "% of the meters, the worst first", "on time", ranked),
-    ]
     rows = [
         {
             "id": meter,
@@ -101,7 +91,37 @@ def judge_plan(
         marked=[ids[node] for node in design.collectors],
         marked_label="collector",
     )
-    return Verdict(checks, metrics, charts, overlay, _exports(design, rows, metrics["collectors"]))
+    exports = _exports(design, rows, metrics["collectors"])
+    return Verdict(checks, metrics, _plan_charts(design, reliability), overlay, exports)
+
+
+def _plan_charts(design: Design, reliability: Floats) -> list[Chart]:
+    routes, routed = design.routes, design.routes.parent >= 0
+    hops, sizes = np.bincount(routes.hops[routed]), Counter(routes.root[routed].tolist())
+    by_hops = {"": Series(list(range(1, len(hops))), hops[1:].tolist())}
+    largest = sizes.most_common(14)
+    by_collector = {"": Series([design.ids[root] for root, _ in largest], [n for _, n in largest])}
+    lowest = np.sort(reliability[routed])[:: max(1, int(routed.sum()) // 1000)]
+    ranked = {"": Series(np.linspace(0, 100, len(lowest)).tolist(), lowest.tolist())}
+    by_size = {"": _at_most(np.array([sizes[node] for node in design.collectors]))}
+    queues = {
+        each.name: _at_most(1000 * design.model.queueing(each, design.mesh, routes)[routed])
+        for each in (READING, POWER_QUALITY)
+    }
+    return [
+        Chart("Meters by their hops", "hops", "meters", by_hops),
+        Chart("The largest collectors", "meters", "", by_collector, "bars"),
+        Chart("Collectors by their size", "meters, at most", "share of collectors", by_size),
+        Chart("Reliability by the model", "% of the meters, the worst first", "on time", ranked),
+        Chart("Queueing by the model", "mean wait in ms, at most", "share of meters", queues),
+    ]
+
+
+def _at_most(values: Floats) -> Series:
+    """Their cumulative distribution, in up to 200 points. An infinite value has no point."""
+    ordered = np.sort(values[np.isfinite(values)])
+    ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), 200)).round().astype(int)
+    return Series(ordered[ranks].tolist(), ((ranks + 1) / len(values)).tolist())
 
 
 def _reasons(design: Design, served: Flags, reliability: Floats) -> dict[str, str]:
@@ -209,6 +229,7 @@ def judge_traffic(
         model = [expected[name][design.routes.hops == count].mean() for count in measured.x]
         series = {"measured": measured, "model": Series(measured.x, model)}
         charts.append(Chart(f"On time: {name}", "planned hops", "share of packets", series))
+    charts.append(_by_deadline(design, {name: journeys[name] for name in frequent}, counted))
     period = max(outcome.timeline[-1]["time_s"] - start, 1.0) / _PERIODS
     over_time = {
         name: _shares(journeys[name], lambda j: start + period * ((j.made - start) // period + 0.5))
@@ -233,6 +254,21 @@ def judge_traffic(
         overlay,
         exports,
     )
+
+
+def _by_deadline(design: Design, journeys: dict[str, list[Journey]], meters: list[int]) -> Chart:
+    series = {}
+    for name, own in journeys.items():
+        traffic, took = _TRAFFIC[name], [each.took for each in own if each.took is not None]
+        deadlines = (traffic.deadline * _DEADLINES).tolist()
+        measured = np.searchsorted(sorted(took), deadlines, side="right") / len(own)
+        model = [
+            design.model.of(traffic._replace(deadline=deadline), design.mesh, design.routes)
+            for deadline in deadlines
+        ]
+        series[f"{name}: measured"] = Series(deadlines, measured.tolist())
+        series[f"{name}: model"] = Series(deadlines, [each[meters].mean() for each in model])
+    return Chart("On time, by deadline", "deadline in seconds", "share of packets", series)
 
 
 def _shares(journeys: Iterable[Journey], key: Callable[[Journey], float]) -> Series:

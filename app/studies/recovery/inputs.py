@@ -3,14 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from random import Random
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from gridmote.errors import InputError, blame, quote
 from gridmote.readers.graphs import Columns, extra
 from gridmote.readers.numbers import checked
 from gridmote.readers.table import Column, Layout
 from gridmote.runtime.faults import Gaussian
+from gridmote.runtime.settings import Amount, Id, Positive, Settings
 from gridmote.runtime.streams import Stream, derive
 from gridmote.scenario import validate
 from gridmote.solvers.disasters import Part, Unplaced, destroyed, locate
@@ -33,6 +37,14 @@ _DEMANDS: Layout = (
 )
 
 Wish = tuple[str, str, float]  # a demand, in the user's ids and units
+
+
+class Backbone(Settings):
+    """A chain of links, and the numbers that replace their own."""
+
+    path: Annotated[list[Id], Field(min_length=2)]
+    capacity: Positive
+    repair_cost: Amount | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,7 @@ def read_problem(study: Study) -> Problem:
             f"network.source: has {len(network):,} nodes and {network.number_of_edges():,} links, "
             f"and recovery takes up to {MOST_NODES:,} and {MOST_LINKS:,}"
         )
+    _lay_backbones(network, study.params.backbones)
     ids = list(network)
     names: list[Part] = [*((node,) for node in ids), *network.edges]
     numbers = _numbered(names)
@@ -72,7 +85,7 @@ def read_problem(study: Study) -> Problem:
         len(ids),
         {k: (numbers[names[k][:1]], numbers[names[k][1:]]) for k in links},
         {link: width for link, width in capacity.items() if width > TINY},
-        _costs(network, names),
+        _costs(network, names, study.params.link_cost),
     )
     demands = [Demand(numbers[(a,)], numbers[(b,)], _tidy(flow / unit)) for a, b, flow in wishes]
     if not wishes:
@@ -105,6 +118,20 @@ def _given(network: Any, part: Part, key: str) -> float | None:
     return value
 
 
+def _require_link(network: Any, a: str, b: str) -> None:
+    if not network.has_edge(a, b):
+        raise InputError(f"there is no link between {quote(a)} and {quote(b)}")
+
+
+def _lay_backbones(network: Any, backbones: Sequence[Backbone]) -> None:
+    for number, backbone in enumerate(backbones):
+        with blame(f"params.backbones[{number}].path"):
+            require_agents(network, backbone.path)
+            for link in pairwise(backbone.path):
+                _require_link(network, *link)
+                network.edges[link].update(backbone.model_dump(exclude={"path"}, exclude_none=True))
+
+
 def _capacity(study: Study, link: Part) -> float:
     if (own := _given(study.network, link, "capacity")) is not None:
         return own
@@ -115,9 +142,11 @@ def _capacity(study: Study, link: Part) -> float:
     return float(low + (high - low) * luck)
 
 
-def _costs(network: Any, names: Sequence[Part]) -> list[float]:
-    given = [_given(network, part, "repair_cost") for part in names]
-    costs = [1.0 if cost is None else cost for cost in given]
+def _costs(network: Any, names: Sequence[Part], link_cost: float) -> list[float]:
+    costs = []
+    for part in names:
+        own = _given(network, part, "repair_cost")
+        costs.append(own if own is not None else link_cost if part[1:] else 1.0)
     least = min(filter(None, costs), default=1.0)
     if max(costs) > WIDEST_COSTS * least:
         raise InputError(
@@ -222,8 +251,8 @@ def _read_damage(study: Study, names: list[Part]) -> list[Part]:
         with blame(f"params.damage[{number}]"):
             part = tuple(map(_id, item if isinstance(item, list) and len(item) == 2 else [item]))
             require_agents(network, part)
-            if part[1:] and not network.has_edge(*part):
-                raise InputError(f"there is no link between {quote(part[0])} and {quote(part[1])}")
+            if part[1:]:
+                _require_link(network, *part)
         parts.append(part)
     return parts
 

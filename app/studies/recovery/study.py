@@ -19,7 +19,7 @@ from gridmote.protocols.recovery.probing import Prober
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.faults import Shock
 from gridmote.runtime.protocol import Protocol
-from gridmote.runtime.settings import Period, Positive, Settings, listed
+from gridmote.runtime.settings import Amount, Period, Positive, Settings, listed
 from gridmote.runtime.streams import derive
 from gridmote.runtime.ticks import format_duration
 from gridmote.solvers.recovery.flows import carriable, most_flow
@@ -27,7 +27,7 @@ from gridmote.solvers.recovery.network import endpoints
 from gridmote.solvers.recovery.progressive import Planner, Progressive
 from gridmote.solvers.recovery.schedule import MOST_PATHS, TooManyPaths, simple_paths
 from gridmote.studies.recovery.history import History
-from gridmote.studies.recovery.inputs import COLUMNS, read_problem
+from gridmote.studies.recovery.inputs import COLUMNS, Backbone, read_problem
 from gridmote.studies.recovery.plans import Informed, Plan, Task
 from gridmote.studies.recovery.verdict import shortfall, verdict
 from gridmote.study import Outcome, Scene, Study, Verdict
@@ -58,6 +58,8 @@ class Recovery(Study):
         demands: Any = 4
         flow: Annotated[Positive, Field(ge=1e-100)] = 10.0
         capacity: Span = Field(default_factory=lambda: [20.0])
+        link_cost: Amount = 1.0
+        backbones: list[Backbone] = Field(default_factory=list)
         damage: Any = "all"
         use_costs: bool = True
         prune_early: bool = True

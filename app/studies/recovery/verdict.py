@@ -65,6 +65,8 @@ def verdict(
     ]
     repairs = [visit.part for visit in history.visits if visit.repaired]
     repaired = [problem.names[part] for part in sorted(set(repairs))]
+    nodes = [part[0] for part in repaired if len(part) == 1]
+    links = [part for part in repaired if len(part) == 2]
     schedule, rows = _schedule(history)
     last, cost, whole = history.last_step, supply.price(repairs), total(demands)
     checks = {
@@ -83,8 +85,10 @@ def verdict(
         "steps": max((visit.step for visit in history.visits), default=0),
         "cumulative_flow": amount(history.summed_flow(horizon)),
         "flow_lost": amount(max(last * most.total - history.summed_flow(last), 0.0)),
-        "repaired_nodes": [part[0] for part in repaired if len(part) == 1],
-        "repaired_links": [part for part in repaired if len(part) == 2],
+        "repaired_node_count": len(nodes),
+        "repaired_link_count": len(links),
+        "repaired_nodes": nodes,
+        "repaired_links": links,
         "demands": [(ids[source], ids[target], amount(each)) for source, target, each in demands],
         "bottleneck": bottleneck(problem, most),
         "routing": routes,
