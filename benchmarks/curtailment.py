@@ -16,7 +16,6 @@ import gridmote
 from gridmote.readers.table import read_table
 from gridmote.readers.usage import USAGE, from_rows, hourly
 from gridmote.solvers.curtailment.prediction import predict
-from gridmote.studies.curtailment.homes import generate
 
 PREDICTORS = ("wrap", "average", "moving-average")
 DEFENCES = ["deadlines", "safe-default", "fresh", "meters"]
@@ -62,17 +61,6 @@ def predictors(path):
         errors += own
         row(name, len(own), *(f"{error:.4f}" for error in np.mean(own, axis=0)))
     row("all", len(errors), *(f"{error:.4f}" for error in np.mean(errors, axis=0)))
-    days, recent, actual = (
-        part[..., 0].T for part in generate(np.random.default_rng(1), 20_000, 1, 100)
-    )
-    squares = [np.mean((predict(how, days, recent) - actual) ** 2) for how in PREDICTORS]
-    row("generated, 100 days", len(actual), *(f"{error:.4f}" for error in squares))
-    for share in (0.4, 0.8):
-        for hour in (11, 14):
-            params = DRILL | {"usage": path, "hour": hour, "homes": 2000}
-            params["request"] = {"1": 97.6 * share}
-            found = [run(params | {"predictor": how}) for how in (*PREDICTORS, "oracle")]
-            row(f"utility, {share} cut, {hour} h", *(f"{r.metrics['utility']:.3f}" for r in found))
 
 
 def defences():

@@ -44,7 +44,7 @@ def plans(folder):
 
 def small():
     row("setting", "cases with one collector", "greedy is exact", "best is exact")
-    for setting in ({}, {"reliability": 0.9999}, {"max_hops": 2}, {"load": 100}):
+    for setting in ({"reliability": 0.9999}, {"max_hops": 2}, {"load": 100}):
         counts = []
         for seed in range(20):
             meters, poles, km2 = TABLE_IV[seed % 4]

@@ -1,54 +1,27 @@
-"""The figures in docs/studies/recovery.md, as means over seeds.
+"""The figures in docs/studies/recovery.md that `gridmote reproduce` does not give.
 
-python benchmarks/recovery.py plans | progressive | europe | speed [--seeds N]
+python benchmarks/recovery.py constant | ties | speed | density
 """
 
-import argparse
 import itertools
+import sys
 import time
 from statistics import fmean, median
 from unittest import mock
 
-import networkx as nx
-import topohub
-
 import gridmote
 
-# The paper has backbones of capacity 50 and 30, and does not say where. These are ours.
-BACKBONES = {
-    50: "Vancouver,Calgary,Medicine Hat,Regina,Winnipeg,Thunder Bay,Sudbury,Toronto,Ottawa,"
-    "Montreal,Quebec City,Moncton,Onslow,Halifax",
-    30: "Vancouver,Seattle,Los Angeles,Washington,New York,Montreal",
-}
-EUROPE = "topohub:backbone/europe"
-QUAKES = {"epicentres": 2, "fraction": 0.6}
-SCENARIO_A = {"demands": 5, "flow": 12, "capacity": [20, 50], "damage": QUAKES}
-PLANNERS = {
-    "exact": {"method": "exact"},
-    "best": {"method": "best"},
-    "isp": {"method": "isp"},
-    "multicommodity": {"method": "multicommodity"},
-    "greedy-commit": {"method": "greedy-commit"},
-    "greedy-no-commit": {"method": "greedy-no-commit"},
-    "shortest-path": {"method": "shortest-path"},
-}
-PROGRESSIVE = {name: {"method": name} for name in ("cedar", "progressive-isp", "shadow-price")}
+BELL = {"study": "recovery", "network": {"source": "topohub:topozoo/Bellcanada"}}
+EUROPE = {"study": "recovery", "network": {"source": "topohub:backbone/europe"}}
+QUAKES = {"demands": 5, "damage": {"epicentres": 2, "fraction": 0.6}}
 COLUMNS = ("cumulative_flow", "flow_lost", "steps", "repairs", "monitor_count", "probes")
+DEMANDS, SEEDS = range(1, 8), range(1, 21)
 
 
-def bell_canada():
-    graph = nx.node_link_graph(topohub.get("topozoo/Bellcanada"), edges="edges")
-    graph = nx.relabel_nodes(graph, dict(graph.nodes(data="name")))
-    for capacity, cities in BACKBONES.items():
-        for link in itertools.pairwise(cities.split(",")):
-            graph.edges[link]["capacity"] = capacity
-    return graph
-
-
-def measure(network, params, seed):
-    scenario = {"study": "recovery", "network": {"source": network}, "params": params}
+def measure(scenario, seed, **params):
+    overrides = {f"params.{key}": value for key, value in params.items()}
     start, cpu = time.perf_counter(), time.process_time()
-    result = gridmote.run(scenario, seed=seed, placement="inline")
+    result = gridmote.run(scenario, seed=seed, overrides=overrides, placement="inline")
     if result.warnings:
         print(f"seed {seed}, {params}: {result.warnings}")
     return result.metrics | {"wall": time.perf_counter() - start, "cpu": time.process_time() - cpu}
@@ -58,68 +31,58 @@ def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def mean(runs, key):
-    return fmean(run[key] for run in runs)
+def constant():
+    """By how many per cent ISP is above the optimum, for two values of its constant."""
+
+    def repairs(scenario, method):
+        cases = itertools.product(DEMANDS, SEEDS)
+        return sum(measure(scenario, s, method=method, demands=n)["repairs"] for n, s in cases)
+
+    row("network", "constant", "isp", "exact", "above it %")
+    for name, scenario in (("backbones", "recovery-backbones"), ("20 on every link", BELL)):
+        least = repairs(scenario, "exact")
+        for length in (0.1, 0.5):
+            with mock.patch("gridmote.solvers.recovery.isp.WORKING_LENGTH", length):
+                found = repairs(scenario, "isp")
+            row(name, length, found, least, f"{100 * (found / least - 1):.1f}")
 
 
-def plans(seeds):
-    """Bell Canada, all destroyed, with 1 to 7 demands of 10."""
-    network, counts, optimum = bell_canada(), range(1, 8), None
-    row("method", *counts, "above exact %", "demand met %", "CPU s", "at most")
-    for name, params in PLANNERS.items():
-        table = [[measure(network, params | {"demands": n}, s) for s in seeds] for n in counts]
-        runs = [run for each in table for run in each]
-        optimum = optimum or mean(runs, "cost")
-        row(
-            name,
-            *(f"{mean(each, 'cost'):.1f}" for each in table),
-            f"{100 * (mean(runs, 'cost') / optimum - 1):.0f}",
-            f"{100 * mean(runs, 'demand_met'):.1f}",
-            f"{median(run['cpu'] for run in runs):.2f} | {max(run['cpu'] for run in runs):.1f}",
-        )
+def ties():
+    """The progressive methods on Bell Canada, and shadow prices without our rule for ties."""
 
+    def means(method):
+        runs = [measure("recovery-backbones", seed, method=method, **QUAKES) for seed in SEEDS]
+        return (f"{fmean(run[key] for run in runs):,.1f}" for key in COLUMNS)
 
-def compare(network, setting, methods, seeds):
-    row("method", *COLUMNS, "flow lost by seed", "least demand met", "most CPU s")
-    for name, params in methods.items():
-        runs = [measure(network, setting | params, seed) for seed in seeds]
-        row(
-            name,
-            *(f"{mean(runs, key):,.1f}" if key in runs[0] else "" for key in COLUMNS),
-            " ".join(f"{run['flow_lost']:.0f}" for run in runs),
-            f"{min(run['demand_met'] for run in runs):g} | {max(run['cpu'] for run in runs):.1f}",
-        )
-    print(f"mean lower bound {mean(runs, 'lower_bound'):.1f}")
-
-
-def progressive(seeds):
-    setting = {"demands": 5, "damage": QUAKES}
-    compare(bell_canada(), setting, PROGRESSIVE, seeds)
+    row("method", *COLUMNS)
+    for method in ("cedar", "progressive-isp", "shadow-price"):
+        row(method, *means(method))
     tie_break = "gridmote.solvers.recovery.progressive._on_cheapest_path"
     with mock.patch(tie_break, lambda supply, demands, belief, links: min(links)):
-        blind = {"shadow-price, ties by number": PROGRESSIVE["shadow-price"]}
-        compare(bell_canada(), setting, blind, seeds)
+        row("ties to the first link", *means("shadow-price"))
 
 
-def europe(seeds):
-    compare(EUROPE, SCENARIO_A, PROGRESSIVE | {"isp": PLANNERS["isp"]}, seeds)
-
-
-def speed(seeds):
+def speed():
     """Wall-clock seconds of a whole run, with no report."""
-    network = bell_canada()
-    cases = itertools.product(range(1, 8), seeds)
-    walls = [measure(network, {"method": "exact", "demands": n}, s)["wall"] for n, s in cases]
+    cases = itertools.product(DEMANDS, SEEDS)
+    walls = [measure("recovery-backbones", s, method="exact", demands=n)["wall"] for n, s in cases]
     print(f"exact on Bell Canada: median {median(walls):.1f} s, at most {max(walls):.1f} s")
+    setting = QUAKES | {"flow": 12, "capacity": [20, 50]}
     for method in ("isp", "cedar"):
-        walls = [measure(EUROPE, SCENARIO_A | {"method": method}, s)["wall"] for s in seeds[:3]]
+        walls = [measure(EUROPE, seed, method=method, **setting)["wall"] for seed in SEEDS[:3]]
         print(f"{method} on backbone/europe: at most {max(walls):.1f} s")
 
 
+def density():
+    """CPU seconds of a run on a destroyed random graph of 100 nodes: Figs. 1.10a and 2.10."""
+    methods = ("isp", "cedar", "progressive-isp", "shadow-price")
+    # That time limit spares the lower bound, which is no part of these methods.
+    setting = {"demands": 5, "flow": 1, "capacity": 1000, "time_limit": "1ms"}
+    row("chance of a link", *methods)
+    for chance in (0.3, 0.8):
+        graph = {"study": "recovery", "network": {"source": "random:100", "degree": 99 * chance}}
+        row(chance, *(f"{measure(graph, 1, method=m, **setting)['cpu']:.1f}" for m in methods))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (plans, progressive, europe, speed)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--seeds", type=int, default=20)
-    options = parser.parse_args()
-    parts[options.part](range(1, options.seeds + 1))
+    {part.__name__: part for part in (constant, ties, speed, density)}[sys.argv[1]]()

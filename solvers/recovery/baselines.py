@@ -7,7 +7,7 @@ import networkx as nx
 
 from gridmote.solvers.recovery.flows import Flow, cheapest_flow, most_flow, routable, total
 from gridmote.solvers.recovery.isp import completion
-from gridmote.solvers.recovery.network import TINY, Demand, Route, Supply, occupy
+from gridmote.solvers.recovery.network import TINY, ByLink, Demand, Route, Supply, occupy
 
 
 def shortest_paths(supply: Supply, demands: Sequence[Demand], broken: Collection[int]) -> set[int]:
@@ -39,15 +39,20 @@ def greedy_commit(
         occupy(room, route.path, route.flow)
         left[which] = left[which]._replace(flow=left[which].flow - route.flow)
 
-    for route in _ranked_paths(supply, demands, broken, most_paths):
-        flow = min(left[route.demand].flow, *(room.get(link, 0.0) for link in route.path))
-        if flow > TINY:
-            out -= supply.parts_of([route])
-            assign(route.demand, route._replace(flow=flow))
-            for other in range(len(left)):
-                if other != route.demand:
-                    for more in most_flow(supply, supply.working(out, room), [left[other]]).routes:
-                        assign(other, more)
+    def commit(route: Route) -> None:
+        out.difference_update(supply.parts_of([route]))
+        assign(route.demand, route)
+        for other in range(len(left)):
+            if other != route.demand:
+                for more in most_flow(supply, supply.working(out, room), [left[other]]).routes:
+                    assign(other, more)
+
+    # All the listed paths may cross one full link, so the list is made again without such links.
+    while routes := _ranked_paths(supply, room, left, broken, most_paths):
+        for route in routes:
+            flow = min(left[route.demand].flow, *(room.get(link, 0.0) for link in route.path))
+            if flow > TINY:
+                commit(route._replace(flow=flow))
     return set(broken) - out, total(demands) - total(left)
 
 
@@ -56,7 +61,7 @@ def greedy_no_commit(
 ) -> set[int]:
     """GRD-NC: repair path after path until the demands are routable."""
     out = set(broken)
-    for route in _ranked_paths(supply, demands, broken, most_paths):
+    for route in _ranked_paths(supply, supply.capacity, demands, broken, most_paths):
         if needed := out & supply.parts_of([route]):
             if routable(supply, supply.working(out), demands):
                 break
@@ -67,14 +72,17 @@ def greedy_no_commit(
 
 
 def _ranked_paths(
-    supply: Supply, demands: Sequence[Demand], broken: Collection[int], most: int
+    supply: Supply, room: ByLink, demands: Sequence[Demand], broken: Collection[int], most: int
 ) -> list[Route]:
-    """The `most` cheapest simple paths of each demand, in the order of cost over capacity."""
+    """The `most` cheapest simple paths with room for each demand, by cost over capacity."""
     graph = nx.Graph()
     for link, length in supply.repair_lengths(broken).items():
-        graph.add_edge(*supply.ends[link], weight=length)
+        if link in room:
+            graph.add_edge(*supply.ends[link], weight=length)
     routes = []
-    for number, (source, target, _) in enumerate(demands):
+    for number, (source, target, flow) in enumerate(demands):
+        if flow <= TINY or target not in supply.component(source, room):
+            continue
         for nodes in islice(nx.shortest_simple_paths(graph, source, target, "weight"), most):
             path = tuple(supply.adjacent[a][b] for a, b in pairwise(nodes))
             routes.append(Route(number, path, min(supply.capacity[link] for link in path)))

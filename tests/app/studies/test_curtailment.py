@@ -113,14 +113,24 @@ def test_price_is_as_good_as_exact(homes, alike):
 
 
 def test_the_oracle_is_right_and_wrap_beats_the_averages_on_generated_use():
-    utility = {}
+    utility, error = {}, {}
     for predictor in ("oracle", "wrap", "average", "moving-average"):
         metrics = run(
             ONE_BUS | {"request": {"1": 60}, "homes": 400, "predictor": predictor}
         ).metrics
-        utility[predictor] = metrics["utility"]
+        utility[predictor], error[predictor] = metrics["utility"], metrics["prediction_error"]
         assert (metrics["utility"] == metrics["predicted_utility"]) == (predictor == "oracle")
     assert utility["oracle"] > utility["wrap"] > max(utility["average"], utility["moving-average"])
+    assert 0 == error["oracle"] < error["wrap"] < min(error["average"], error["moving-average"])
+
+
+def test_the_error_of_prediction_is_that_of_the_generated_noise():
+    """With no earlier day, the mean of 12 draws predicts a 13th."""
+    random = np.random.default_rng(1)
+    draws = random.normal(random.random((50_000, 1)), 0.2**0.5, (50_000, 13)).clip(0, 1)
+    expected = draws.var(axis=1, ddof=1).mean() * (1 + 1 / 12)
+    metrics = run({"homes": 1500, "days": 0, "outages": [], "operator": "none"}).metrics
+    assert metrics["prediction_error"] == pytest.approx(expected, rel=0.05)
 
 
 def test_meters_catch_defiant_homes():

@@ -53,6 +53,9 @@ def test_coverage_distance_and_energy_by_independent_counts():
     )
     assert len(metrics["positions"]) == 40
     assert metrics["moves"] == len(moves)
+    assert metrics["per_sensor"] == pytest.approx(
+        {"distance": metrics["distance"] / 40, "moves": len(moves) / 40, "swaps": 0}
+    )
     assert metrics["distance"] == pytest.approx(
         sum(math.dist(m["origin"], m["goal"]) for m in moves)
     )
@@ -184,6 +187,7 @@ def test_ssd_swaps_are_real_and_each_pair_swaps_once():
     # Each of the two goes there and back.
     assert {pairs.count(pair) for pair in pairs} <= {2, 4}
     assert len(set(pairs)) == pytest.approx(result.metrics["swaps"], rel=0.15)
+    assert 1 < 40 * result.metrics["per_sensor"]["swaps"] / result.metrics["swaps"] < 2
     refusals = list(gridmote.trace("run", types=["SwapRefusal"]))
     assert any(event["from"].startswith("m") for event in refusals)
 

@@ -168,6 +168,20 @@ def test_meters_find_the_planned_routes_and_deliver_as_the_model_says():
     assert types["PowerQuality"].dropped <= result.messages.dropped_by_cause.get("link", 0)
 
 
+def test_the_charts_of_distributions_agree_with_the_metrics():
+    result = run(VILLAGE | {"meters": 60, "simulate": "2min"})
+    charts = {chart.title: chart.series for chart in result._panels().charts}
+    sizes = sorted(row["meters"] for row in result.exports["collectors.csv"])
+    assert list(charts["Collectors by their size"][""].x) == sizes
+    for name in ("reading", "power-quality"):
+        for source, metric in (("measured", "on_time"), ("model", "on_time_by_model")):
+            shares = list(charts["On time, by deadline"][f"{name}: {source}"].y)
+            assert shares == sorted(shares)
+            assert shares[0] < shares[-1] == pytest.approx(result.metrics[metric][name])
+        waits = charts["Queueing by the model"][name]
+        assert 0 < waits.x[0] < waits.x[-1] and waits.y[-1] == 1
+
+
 def test_all_six_classes_get_through_both_ways():
     metrics = run_files(params={"simulate": "10min", "load": 300, "warm_up": "10s"}).metrics
     assert len(metrics["on_time"]) == 6 and min(metrics["arrived"].values()) > 0.9

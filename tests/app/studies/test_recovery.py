@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import runpy
 from pathlib import Path
 
 import networkx as nx
@@ -13,7 +12,7 @@ from recovery_oracle import after_repairs, cases, key, most_carried, price, subs
 
 import gridmote
 
-from support import ROOT, run
+from support import run
 
 BELL = "topohub:topozoo/Bellcanada"
 SURE = ("isp", "exact", "best", "greedy-no-commit", "multicommodity", "ideal-schedule")
@@ -100,6 +99,12 @@ def test_a_commitment_can_block_a_later_demand():
     assert plan(graph, "greedy-no-commit", demands=demands).passed
 
 
+def test_a_commitment_loses_nothing_for_want_of_listed_paths():
+    graph = network(("a", "b", 4), *((x, y, 10) for x, y in ["ac", "cb"]))
+    metrics = plan(graph, "greedy-commit", demands=[["a", "b", 10]], paths=1).metrics
+    assert metrics["demand_committed"] == metrics["demand_met"] == 1
+
+
 @pytest.mark.parametrize("method", ["isp", "best", "exact"])
 def test_costs_steer_the_plan_unless_they_are_turned_off(method):
     graph = nx.Graph([("a", "m", {"cost": 80}), "mb", "ac", "cd", "db"])
@@ -116,18 +121,43 @@ def test_on_a_clique_each_demand_takes_its_own_link():
         assert plan("complete:12", method, demands=demands, capacity=1000).metrics["cost"] == 15
 
 
+def repairs_in_all(scenario, method, seeds):
+    return sum(
+        gridmote.run(
+            scenario, seed=seed, overrides={"params.method": method, "params.demands": count}
+        ).metrics["repairs"]
+        for count, seed in itertools.product(range(1, 8), seeds)
+    )
+
+
 @pytest.mark.slow
 def test_on_a_destroyed_bell_canada_best_and_isp_are_near_the_optimum():
-    """With backbones, as in the paper. With capacity 20 everywhere, ISP is 18 % above."""
-    bell = runpy.run_path(str(ROOT / "benchmarks" / "recovery.py"))["bell_canada"]()
+    exact, best, isp = (
+        repairs_in_all("recovery-backbones", method, (1, 2)) for method in ("exact", "best", "isp")
+    )
+    assert exact <= best <= 1.03 * exact
+    assert exact < isp <= 1.15 * exact
 
-    def cost(method):
-        runs = itertools.product(range(1, 8), (1, 2))
-        return sum(plan(bell, method, seed, demands=count).metrics["cost"] for count, seed in runs)
 
-    exact = cost("exact")
-    assert exact <= cost("best") <= 1.03 * exact
-    assert exact < cost("isp") <= 1.15 * exact
+@pytest.mark.slow
+def test_isp_is_near_it_with_no_backbones_too():
+    """Fewer seeds would not do: seeds 1 and 2 alone are 18 % above."""
+    least = 6783  # by `exact`, which takes minutes: `benchmarks/recovery.py constant`
+    bell = {"study": "recovery", "network": {"source": BELL}}
+    assert least < repairs_in_all(bell, "isp", range(1, 21)) <= 1.15 * least
+
+
+def test_backbones_replace_the_numbers_of_their_links():
+    graph = nx.Graph([("a", "b", {"capacity": 1, "cost": 7}), ("b", "c", {"cost": 2}), "cd"])
+    params = {"demands": [["a", "d", 100]], "capacity": 60, "link_cost": 4}
+    backbones = [{"path": ["c", "b", "a"], "capacity": 50}]
+    metrics = plan(graph, backbones=backbones, **params).metrics
+    assert (metrics["demand_met"], metrics["cost"]) == (0.5, 4 * 1 + 7 + 2 + 4)
+    assert (metrics["repaired_node_count"], metrics["repaired_link_count"]) == (4, 3)
+    backbones[0]["repair_cost"] = 30
+    assert plan(graph, backbones=backbones, out="run", **params).metrics["cost"] == 4 + 60 + 4
+    assert graph.edges["a", "b"] == {"capacity": 1, "cost": 7}
+    assert gridmote.replay("run").matches
 
 
 @pytest.mark.parametrize("method", ["best", "shortest-path", "cedar"])
@@ -242,6 +272,9 @@ def test_a_schedule_that_runs_out_of_work_says_so(monkeypatch):
         ("grid:3x3", {"damage": [1.5]}, "is not an id"),
         ("grid:3x3", {"damage": {"sigmas": 1}}, "did you mean 'sigma'"),
         ("grid:3x3", {"damage": {"epicentres": ["x"]}}, "unknown agent 'x'"),
+        ("line:3", {"backbones": [{"path": [0, 2], "capacity": 5}]}, "path: there is no link"),
+        ("line:3", {"backbones": [{"path": [0, 7], "capacity": 5}]}, "unknown agent '7'"),
+        ("line:3", {"backbones": [{"path": [0, 1]}]}, "capacity: is missing"),
         ("grid:3x3", {"capacity": 0}, "params.capacity"),
         ("grid:3x3", {"method": "ceder"}, "did you mean 'cedar'"),
         ("grid:3x3", {"method": "cedar", "step": "1s"}, "at least 20s"),
