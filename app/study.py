@@ -129,7 +129,7 @@ class Study:
         """Take up a plan, new or stored, before any agent is made."""
 
     def enlist(self, attack: Attack) -> Attack:
-        """Add the agents that an attack of this study's own brings, and aim it at them."""
+        """Add the agents that an attack brings, and aim it at them; or refuse the attack."""
         return attack
 
     def agent(self, id: str) -> Protocol:

@@ -29,7 +29,7 @@ from gridmote.studies.curtailment.grid import (
     Starter,
     closed_after,
 )
-from gridmote.studies.curtailment.verdict import Town, judge_run
+from gridmote.studies.curtailment.verdict import Customers, judge_run
 from gridmote.study import Outcome, Study, Verdict
 
 _MOST_RECORDS = 200_000_000  # of use, in all homes: 1.6 GB
@@ -203,5 +203,5 @@ class Emergency:
 
     def judge(self, outcome: Outcome) -> Verdict:
         actual = {home: self._usage.actual[row] for home, row in self._rows.items()}
-        town = Town(self.appliances, self.connections, self.lses, actual, self._habits)
-        return judge_run(outcome, self.plant, town, self.limit, self._study.warn)
+        customers = Customers(self.appliances, self.connections, self.lses, actual, self._habits)
+        return judge_run(outcome, self.plant, customers, self.limit, self._study.warn)

@@ -21,7 +21,7 @@ _BARS = 10
 _SAMPLE = 1000  # of the homes, for the error of prediction
 
 
-class Town(NamedTuple):
+class Customers(NamedTuple):
     appliances: tuple[Appliance, ...]
     homes: Mapping[str, Connection]
     lses: Mapping[str, int]  # the place of each one's bus
@@ -34,7 +34,11 @@ class Town(NamedTuple):
 
 
 def judge_run(
-    outcome: Outcome, plant: GridPlant, town: Town, limit: float, warn: Callable[[str], None]
+    outcome: Outcome,
+    plant: GridPlant,
+    customers: Customers,
+    limit: float,
+    warn: Callable[[str], None],
 ) -> Verdict:
     live, reports, operator = plant.live, outcome.reports, outcome.reports[OPERATOR]
     grid, since = live.grid, plant.safe_since(limit)
@@ -60,56 +64,58 @@ def judge_run(
         "curtailed_mw": float(curtailed.sum()),
         "backed_off_mw": {bus: mw for bus, mw in backed_off.items() if mw > 1e-6},
         "rounds": len(rounds),
-        **_utilities(outcome, plant, town),
-        "prediction_error": _prediction_error(town),
+        **_utilities(outcome, plant, customers),
+        "prediction_error": _prediction_error(customers),
         "tripped": [_ends(plant, branch) for _, branch in live.tripped],
         "lost_load_mw": live.lost_load,
-        "caught": sum(len(reports[lse]["defiant"]) for lse in town.lses)
+        "caught": sum(len(reports[lse]["defiant"]) for lse in customers.lses)
         + len(operator["distrusted"]),
-        "refused": sum(reports[agent]["refused"] for agent in (*town.lses, *town.homes)),
+        "refused": sum(reports[agent]["refused"] for agent in (*customers.lses, *customers.homes)),
         "dispatch_cost": cost_of(grid, plant.output_before),
     }
     charts = [_loading_bars(plant), *_over_time(plant, limit)]
     if rounds:
-        charts += _way_down(outcome, plant, town, rounds[0])
+        charts += _way_down(outcome, plant, customers, rounds[0])
     overlay = Overlay(shade_by="share cut", accused_by="defiant")
-    checks = {"safe": since is not None, **_invariants(outcome, plant, town)}
-    return Verdict(checks, metrics, charts, overlay, _exports(outcome, plant, town))
+    checks = {"safe": since is not None, **_invariants(outcome, plant, customers)}
+    return Verdict(checks, metrics, charts, overlay, _exports(outcome, plant, customers))
 
 
-def _invariants(outcome: Outcome, plant: GridPlant, town: Town) -> dict[str, bool]:
+def _invariants(outcome: Outcome, plant: GridPlant, customers: Customers) -> dict[str, bool]:
     reports = outcome.reports
-    critical = {each.name: each.watts for each in town.appliances if each.critical}
+    critical = {each.name: each.watts for each in customers.appliances if each.critical}
     floor = sum(critical.values())
     allowed = {
-        home: reports[home]["allowance"] for home in town.homes if home not in outcome.captured
+        home: reports[home]["allowance"] for home in customers.homes if home not in outcome.captured
     }
-    budgets = [pair for lse in town.lses for pair in reports[lse]["budgets"]]
+    budgets = [pair for lse in customers.lses for pair in reports[lse]["budgets"]]
     return {
         "allowances_within_budget": all(given <= budget for budget, given in budgets),
         "schedules_within_allowance": all(
             watts is None or plant.draw[home] <= max(watts, floor)
             for home, watts in allowed.items()
         ),
-        "critical_kept_on": all(critical.keys().isdisjoint(reports[h]["off"]) for h in town.homes),
+        "critical_kept_on": all(
+            critical.keys().isdisjoint(reports[h]["off"]) for h in customers.homes
+        ),
     }
 
 
-def _kept(town: Town, use: Floats, off: list[str]) -> float:
+def _kept(customers: Customers, use: Floats, off: list[str]) -> float:
     """The share of a home's utility that is left."""
-    worths = zip(town.flexible, importance(use), strict=True)
+    worths = zip(customers.flexible, importance(use), strict=True)
     return max(0.0, 1 - math.fsum(worth for each, worth in worths if each.name in off))
 
 
-def _utilities(outcome: Outcome, plant: GridPlant, town: Town) -> dict[str, float | None]:
+def _utilities(outcome: Outcome, plant: GridPlant, customers: Customers) -> dict[str, float | None]:
     """Means over the real homes. One that has no supply has no utility."""
     live, rows = plant.live, []
     lit = np.divide(live.served, live.demand, out=np.ones(len(live.demand)), where=live.demand > 0)
-    for home, (bus, weight, _) in town.homes.items():
+    for home, (bus, weight, _) in customers.homes.items():
         actual = predicted = 1.0
         if off := outcome.reports[home]["off"]:
-            actual = _kept(town, town.actual[home], off)
-            predicted = _kept(town, predict(*town.habits(home)), off)
+            actual = _kept(customers, customers.actual[home], off)
+            predicted = _kept(customers, predict(*customers.habits(home)), off)
         rows.append((weight, actual * lit[bus], predicted * lit[bus], home not in outcome.captured))
     weights, actuals, predictions, honest = np.array(rows).T
 
@@ -123,14 +129,14 @@ def _utilities(outcome: Outcome, plant: GridPlant, town: Town) -> dict[str, floa
     }
 
 
-def _prediction_error(town: Town) -> float | None:
+def _prediction_error(customers: Customers) -> float | None:
     """The mean square, over the flexible appliances of an even sample of the homes."""
-    if not town.flexible:
+    if not customers.flexible:
         return None
-    homes = list(town.homes)[:: math.ceil(len(town.homes) / _SAMPLE)]
-    predictors, days, recent = zip(*map(town.habits, homes), strict=True)
+    homes = list(customers.homes)[:: math.ceil(len(customers.homes) / _SAMPLE)]
+    predictors, days, recent = zip(*map(customers.habits, homes), strict=True)
     predicted = predict(predictors[0], np.hstack(days), np.hstack(recent))
-    return float(np.mean((predicted - np.hstack([town.actual[home] for home in homes])) ** 2))
+    return float(np.mean((predicted - np.hstack([customers.actual[home] for home in homes])) ** 2))
 
 
 def _ends(plant: GridPlant, branch: int) -> list[int]:
@@ -170,10 +176,12 @@ def _over_time(plant: GridPlant, limit: float) -> list[Chart]:
 
 
 def _way_down(
-    outcome: Outcome, plant: GridPlant, town: Town, requested: Mapping[str, float]
+    outcome: Outcome, plant: GridPlant, customers: Customers, requested: Mapping[str, float]
 ) -> list[Chart]:
     """From the buses, to the homes of the one that gave most, to the appliances of one of them."""
-    curtailed = {lse.removeprefix("lse-"): plant.curtailed[bus] for lse, bus in town.lses.items()}
+    curtailed = {
+        lse.removeprefix("lse-"): plant.curtailed[bus] for lse, bus in customers.lses.items()
+    }
     largest = sorted(curtailed, key=lambda bus: -max(curtailed[bus], requested.get(bus, 0)))[:_BARS]
     shown = [bus for bus in largest if curtailed[bus] or bus in requested]
     names = [f"bus {bus}" for bus in shown]
@@ -183,8 +191,8 @@ def _way_down(
     }
     charts = [Chart("Curtailment by bus", "MW", "", by_bus, "bars")]
     top = max(curtailed, key=lambda bus: curtailed[bus])
-    homes = [home for home, at in town.homes.items() if at.bus == town.lses[f"lse-{top}"]]
-    cuts = sorted(((town.homes[h].watts - plant.draw[h], h) for h in homes), reverse=True)
+    homes = [home for home, at in customers.homes.items() if at.bus == customers.lses[f"lse-{top}"]]
+    cuts = sorted(((customers.homes[h].watts - plant.draw[h], h) for h in homes), reverse=True)
     if not (hit := [home for cut, home in cuts if cut]):
         return charts
     ranks = range(0, len(cuts), math.ceil(len(cuts) / 2000))
@@ -192,10 +200,10 @@ def _way_down(
     charts.append(Chart(f"The homes of bus {top}", "homes, by their cut", "W cut", by_home))
 
     home = hit[len(hit) // 2]
-    off, worths = outcome.reports[home]["off"], importance(predict(*town.habits(home)))
-    worth = dict(zip(town.flexible, worths, strict=True))
+    off, worths = outcome.reports[home]["off"], importance(predict(*customers.habits(home)))
+    worth = dict(zip(customers.flexible, worths, strict=True))
     states: dict[str, dict[str, int]] = {"on": {}, "off": {}, "critical": {}}
-    for each in town.appliances:
+    for each in customers.appliances:
         state = "critical" if each.critical else "off" if each.name in off else "on"
         states[state][each.name + (f" {worth[each]:.0%}" if each in worth else "")] = each.watts
     series = {state: Series([*bars], [*bars.values()]) for state, bars in states.items() if bars}
@@ -205,7 +213,7 @@ def _way_down(
     ]
 
 
-def _exports(outcome: Outcome, plant: GridPlant, town: Town) -> dict[str, Any]:
+def _exports(outcome: Outcome, plant: GridPlant, customers: Customers) -> dict[str, Any]:
     live = plant.live
     tripped_at = {branch: time for time, branch in live.tripped}
     ratings = live.grid.branches.rating
@@ -229,7 +237,7 @@ def _exports(outcome: Outcome, plant: GridPlant, town: Town) -> dict[str, Any]:
             "draw_w": plant.draw[home] + plant.surge.get(home, 0),
             "off": "; ".join(outcome.reports[home]["off"]),
         }
-        for home, connection in town.homes.items()
+        for home, connection in customers.homes.items()
     ]
     return {"branches.csv": branches, "homes.csv": homes}
 

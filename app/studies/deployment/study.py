@@ -70,7 +70,8 @@ class Deployment(Study):
 
     def prepare(self) -> None:
         self.field = site.read_field(self)
-        self.params = params = self.params.model_copy(update=self._derived_defaults())
+        self.derive_params(**self._derived_defaults())
+        params = self.params
         assert params.radio_range and params.memory and params.corona is not None
         tolerant = params.trust == "tolerant"
         self.tuning = Tuning(
@@ -100,7 +101,7 @@ class Deployment(Study):
         eager_rounds = spreading if params.eager_rounds is None else params.eager_rounds
         radio_range = params.radio_range or radius * (2.4 if params.algorithm == "ssd" else 6)
         memory = self.links.rare_run(min(radio_range, 3 * radius), _FALSE_ALARM)
-        derived = {
+        return {
             "start": [left, bottom, left + 0.375 * (right - left), top],
             "radio_range": radio_range,
             "eager_rounds": eager_rounds,
@@ -108,7 +109,6 @@ class Deployment(Study):
             "corona": 0.3 * radius,
             "memory": min(max(memory, _LEAST_MEMORY), _MOST_MEMORY),
         }
-        return {key: value for key, value in derived.items() if getattr(params, key) is None}
 
     def _mover(self, radio_range: float) -> Mover:
         params = self.params

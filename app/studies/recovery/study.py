@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, cast, get_args
 
 from pydantic import BeforeValidator, Field
 
+from gridmote.agents.adversaries import Liar
 from gridmote.agents.recovery_liar import LyingMonitor
 from gridmote.agents.recovery_site import Site
 from gridmote.errors import InputError
@@ -16,6 +17,7 @@ from gridmote.protocols.recovery.crew import Crew
 from gridmote.protocols.recovery.operator import Operator
 from gridmote.protocols.recovery.picture import Picture
 from gridmote.protocols.recovery.probing import Prober
+from gridmote.runtime.attack import Attack
 from gridmote.runtime.coordinator import Ending
 from gridmote.runtime.faults import Shock
 from gridmote.runtime.protocol import Protocol
@@ -155,6 +157,13 @@ class Recovery(Study):
         method = self.params.method
         limit = "its limit of work" if method in _SCHEDULES else "params.time_limit"
         self.warn(f"{method} was cut short by {limit}, so a better plan may exist")
+
+    def enlist(self, attack: Attack) -> Attack:
+        if type(attack) is Liar and attack.fields is None:
+            raise InputError(
+                "the messages of recovery carry no value for a liar to change; use lying-monitor"
+            )
+        return attack
 
     def role(self, id: str) -> str:
         if id in self.staff:
