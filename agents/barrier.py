@@ -8,13 +8,12 @@ them an excuse. Only their moves give them away.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self, cast
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from gridmote.protocols.deployment.vor import Vor
 from gridmote.runtime.attack import Attack, Captive
-from gridmote.runtime.layer import Layer
 from gridmote.runtime.settings import Number, Positive
 from gridmote.solvers.deployment.barriers import widest_spacing
 from gridmote.solvers.deployment.moves import Mover, toward
@@ -37,6 +36,7 @@ class Barrier(Attack):
 
     kind: ClassVar[str] = "barrier"
     study: ClassVar[str | None] = "deployment"
+    wraps = Vor
     needs_aim: ClassVar[bool] = False
 
     x: Number | None = None
@@ -70,19 +70,11 @@ class Barrier(Attack):
         return manned
 
     def on_capture(self, agent: Captive) -> None:
-        sensor = _sensor(agent)
+        sensor = cast(Vor, agent.protocol)
         sensor.captor = Sentry(self, self._posts[agent.node.id], agent, sensor.tuning.mover)
 
     def on_release(self, agent: Captive) -> None:
-        _sensor(agent).captor = None
-
-
-def _sensor(agent: Captive) -> Vor:
-    protocol = agent.protocol
-    while isinstance(protocol, Layer):
-        protocol = protocol.inner
-    assert isinstance(protocol, Vor)
-    return protocol
+        cast(Vor, agent.protocol).captor = None
 
 
 class Sentry:
