@@ -99,7 +99,7 @@ def test_a_damaged_run_folder_is_shown_or_refused():
             list(gridmote.trace("run", types="Probe", agents="0"))
         try:
             record = read_record(Path("run"), "run")
-            html.report_page(record, shoot(record), [])
+            html.report_page(record, shoot(record), [], [], [])
         except (InputError, DamagedTrace):  # the commands tell of both alike
             refused += 1
     assert 0 < refused < 2 * CASES

@@ -176,7 +176,7 @@ def test_the_charts_of_distributions_agree_with_the_metrics():
     for name in ("reading", "power-quality"):
         for source, metric in (("measured", "on_time"), ("model", "on_time_by_model")):
             shares = list(charts["On time, by deadline"][f"{name}: {source}"].y)
-            assert shares == sorted(shares)
+            assert shares == pytest.approx(sorted(shares), abs=1e-7)  # the damped FFT's rounding
             assert shares[0] < shares[-1] == pytest.approx(result.metrics[metric][name])
         waits = charts["Queueing by the model"][name]
         assert 0 < waits.x[0] < waits.x[-1] and waits.y[-1] == 1
