@@ -33,6 +33,7 @@ COLOURS = {
     "repaired": "#f5d547",
     "staff": "#882255",
 }
+_MOST_VECTORS = 5000  # more lines are a picture within an SVG, which would else take megabytes
 _FRAMES = 60
 
 
@@ -195,6 +196,7 @@ def _key(colour: str, **style: Any) -> Line2D:
 
 
 def _lines(axes: Any, lines: list[Any], colour: Any, width: float, **style: Any) -> None:
+    style["rasterized"] = len(lines) > _MOST_VECTORS
     axes.add_collection(LineCollection(lines, colors=[colour], linewidths=width, zorder=1, **style))
 
 
