@@ -15,7 +15,8 @@ from gridmote.errors import InputError, blame, unknown
 from gridmote.experiment import Experiment
 from gridmote.folder import claim, replace_json, store_scenario
 from gridmote.progress import counting_bar
-from gridmote.reporting.record import is_number, number
+from gridmote.reporting.record import is_number
+from gridmote.reporting.words import number
 from gridmote.runtime.failure import RunError
 from gridmote.runtime.faults import FAULTS
 from gridmote.runtime.streams import derive

@@ -10,9 +10,11 @@ from pathlib import Path
 from gridmote.errors import InputError
 from gridmote.panels import Chart, Series, over_time
 from gridmote.reporting import charts, html, maps
+from gridmote.reporting.contrast import differences, side_by_side
 from gridmote.reporting.film import shoot
 from gridmote.reporting.ledger_charts import MOST_BARS
-from gridmote.reporting.record import Record, brief, differences, is_number, side_by_side
+from gridmote.reporting.record import Record, is_number
+from gridmote.reporting.words import brief
 from gridmote.runtime.trace import DamagedTrace
 
 

@@ -8,15 +8,9 @@ from rich.text import Text
 
 from gridmote.errors import printable
 from gridmote.folder import COMPARISON, REPORT
-from gridmote.reporting.record import (
-    brief,
-    differences,
-    injection,
-    number,
-    only_planned,
-    setting,
-    verdict,
-)
+from gridmote.reporting.contrast import differences
+from gridmote.reporting.record import only_planned
+from gridmote.reporting.words import brief, injection, number, setting, verdict
 from gridmote.result import Result
 from gridmote.runtime.hosting import Hosting
 from gridmote.variants import in_order

@@ -9,7 +9,8 @@ from statistics import fmean, stdev
 from typing import Any
 
 from gridmote.panels import Chart, Series
-from gridmote.reporting.record import Rows, brief, is_number
+from gridmote.reporting.record import Rows, is_number
+from gridmote.reporting.words import brief
 
 _COSTS = ("sent", "energy")
 

@@ -59,7 +59,7 @@ def compare(
 ) -> None:
     """Set runs side by side, in the terminal and as a page."""
     from gridmote.folder import fresh_path, read_record
-    from gridmote.reporting.record import side_by_side
+    from gridmote.reporting.contrast import side_by_side
     from gridmote.reports import write_comparison
     from gridmote.summary import show_table
 

@@ -1,7 +1,6 @@
 """Named places, from a table or GeoJSON, in metres or as longitude and latitude."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -100,50 +99,3 @@ def _check_places(points: Points) -> None:
                 f"{quote(name)} is {away / 1000:,.0f} km from most of the others, and the limit is "
                 f"{WIDEST_M // 1000:,}; are its coordinates swapped, or in other units?"
             )
-
-
-def in_metres(sets: Mapping[str, Points]) -> list[Floats]:
-    """Two sets that belong together, by their keys, on one plane."""
-    from scipy.spatial import KDTree
-
-    (key, first), (other_key, other) = sets.items()
-    if first.geographic != other.geographic:
-        degrees, metres = (key, other_key) if first.geographic else (other_key, key)
-        raise InputError(f"{degrees} is in longitude and latitude, and {metres} in metres")
-    ours, theirs, swapped = first.given, other.given, other.given[:, ::-1]
-    if first.geographic:
-        import pyproj
-
-        lon, lat = ours[np.argsort(ours[:, 0], kind="stable")[len(ours) // 2]]
-        project = pyproj.Proj(proj="aeqd", lon_0=lon, lat_0=lat, ellps="WGS84")
-        ours, theirs, swapped = (
-            np.nan_to_num(np.column_stack(project(*each.T)), posinf=1e9, neginf=-1e9)
-            for each in (ours, theirs, swapped)
-        )
-    apart, if_swapped = (np.median(KDTree(each).query(ours)[0]) for each in (theirs, swapped))
-    # Few places can fit better by chance, so they must also lie well apart.
-    suspicious = 200 if min(len(ours), len(theirs)) >= 50 else 2 * math.hypot(*np.ptp(ours, axis=0))
-    if apart > max(5 * if_swapped, suspicious, 200):
-        raise InputError(f"{key} and {other_key} fit only if the coordinates of one are swapped")
-    if apart > WIDEST_M / 10:
-        raise InputError(
-            f"{key} and {other_key} lie {apart / 1000:,.0f} km apart; are their units the same?"
-        )
-    return [ours, theirs]
-
-
-def as_geojson(features: list[tuple[list[Any], dict[str, Any]]]) -> dict[str, Any]:
-    """Each feature is one place or the two ends of a line, with its properties."""
-    return {
-        "type": "FeatureCollection",
-        "features": [
-            {
-                "type": "Feature",
-                "geometry": {"type": "Point", "coordinates": places[0]}
-                if len(places) == 1
-                else {"type": "LineString", "coordinates": places},
-                "properties": properties,
-            }
-            for places, properties in features
-        ],
-    }

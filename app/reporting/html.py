@@ -11,12 +11,12 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from gridmote.reporting import record as words
+from gridmote.reporting import words
 from gridmote.reporting.charts import MORE_COLOURS, PALETTE, draw, render, slug
 from gridmote.reporting.film import Film, drawn_links, shoot
 from gridmote.reporting.ledger_charts import ledger_charts
 from gridmote.reporting.maps import COLOURS, bounds, draw_maps, value_range
-from gridmote.reporting.record import COUNTS, Record
+from gridmote.reporting.record import COUNTS, Record, only_planned, passed
 
 Figures = list[tuple[str, Figure]]  # each with its title
 
@@ -31,7 +31,9 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FunctionLoader(read), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    templates.globals.update(words=words, slug=slug, svg=_svg)
+    templates.globals.update(
+        words=words, passed=passed, only_planned=only_planned, slug=slug, svg=_svg
+    )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates
 

@@ -18,7 +18,8 @@ from matplotlib.path import Path as Outline
 from gridmote.panels import Point
 from gridmote.reporting.charts import house_style, render, short
 from gridmote.reporting.film import Film, drawn_links
-from gridmote.reporting.record import Record, number
+from gridmote.reporting.record import Record
+from gridmote.reporting.words import number
 
 COLOURS = {
     "honest": "#0072b2",

@@ -8,7 +8,8 @@ import numpy as np
 from gridmote.errors import InputError, blame, quote, some
 from gridmote.readers.facility import Format, check_amount, check_size, read_instance
 from gridmote.readers.graphs import extra
-from gridmote.readers.points import Points, in_metres, read_points
+from gridmote.readers.points import Points, read_points
+from gridmote.readers.projection import in_metres
 from gridmote.runtime.streams import derive
 from gridmote.solvers.aggregation.problem import Problem
 from gridmote.solvers.arrays import Floats

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridmote.panels import Chart, Overlay, Series
-from gridmote.readers.points import as_geojson
+from gridmote.reporting.geojson import as_geojson
 from gridmote.solvers.aggregation.problem import TOLERANCE, opened, serves_all
 from gridmote.solvers.arrays import Floats
 from gridmote.studies.aggregation.inputs import Town, by_radio

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field, PlainValidator
 
 from gridmote.errors import InputError, quote, some
-from gridmote.readers.points import Points, in_metres, read_points
+from gridmote.readers.points import Points, read_points
+from gridmote.readers.projection import in_metres
 from gridmote.runtime.settings import Settings
 from gridmote.runtime.streams import derive
 from gridmote.solvers.geometry import TooManyPairs

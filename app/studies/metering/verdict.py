@@ -11,7 +11,8 @@ import numpy as np
 from gridmote.agents.meter import LAST_GASP
 from gridmote.errors import some
 from gridmote.panels import Chart, Overlay, Series
-from gridmote.readers.points import Points, as_geojson
+from gridmote.readers.points import Points
+from gridmote.reporting.geojson import as_geojson
 from gridmote.solvers.arrays import Flags, Floats
 from gridmote.solvers.metering.mesh import Mesh, Routes
 from gridmote.solvers.metering.reliability import Model

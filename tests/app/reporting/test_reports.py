@@ -11,7 +11,7 @@ from gridmote.folder import read_record
 from gridmote.reporting import film, thinning
 from gridmote.reporting.charts import draw
 from gridmote.reporting.layout import lay_out
-from gridmote.reporting.record import brief
+from gridmote.reporting.words import brief
 
 from support import Pinger, pings, run, run_agents
 

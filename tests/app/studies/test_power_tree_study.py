@@ -200,6 +200,7 @@ def test_one_sensor(method):
         ("complete:140", {"method": "flow"}, "links between artificial nodes"),
         ("line:3", {"source": "9"}, "params.source: unknown agent '9'"),
         ("line:2", {"powers": "0,1,-3\n1,0,2"}, "line 1: .*not dBm"),
+        ("line:2", {"powers": "source,target,power (dBm)\n0,1,3\n1,0,2"}, "are in decibels"),
         ("line:2", {"powers": "0,1,3\n0,1,2"}, "line 2: '0' to '1' is also on line 1"),
         ("line:2", {"powers": "0,7,3"}, "line 1: unknown agent '7'"),
         ("line:2", {"powers": "0,1,3"}, "cannot be connected.*params.powers"),
