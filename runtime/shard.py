@@ -27,7 +27,7 @@ from gridmote.runtime.mishaps import describe
 from gridmote.runtime.mobile_device import MobileDevice
 from gridmote.runtime.seating import stretches
 from gridmote.runtime.space import Leg, Space
-from gridmote.runtime.tallies import Tallies, exact_terms
+from gridmote.runtime.tallies import Tallies
 from gridmote.runtime.ticks import to_seconds, to_ticks
 from gridmote.runtime.wiring import Wiring
 from gridmote.runtime.world import Member, Rules
@@ -232,8 +232,9 @@ class Shard:
         """It is taken often, so it makes no call for an agent that nothing has befallen."""
         self._tally()
         tallies, disturbed = self._tallies, self.disturbed.values()
-        idle = np.full(len(self._devices) - len(disturbed), self.idle_power * to_seconds(now))
-        energy = tallies.energy() + exact_terms(idle)
+        calm, idle = len(self._devices) - len(disturbed), self.idle_power * to_seconds(now)
+        # Their sum is exactly `calm` times `idle`, which one product would round.
+        energy = tallies.energy() + [idle * 2**n for n in range(calm.bit_length()) if calm >> n & 1]
         for device in disturbed:
             energy += device.life.supply.idle(now), device.life.supply.drained(now)
         if self.space:
