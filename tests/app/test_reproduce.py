@@ -89,5 +89,6 @@ def test_each_runs_at_its_quick_size(name, cli, request):
     with Path("out", name, "runs.csv").open(encoding="utf-8") as file:
         assert "failed" not in {run["status"] for run in csv.DictReader(file)}
     page = Path("out", name, "report.html").read_text(encoding="utf-8")
-    assert "<h2>" + each.exhibits[0].item in page or f'alt="{each.exhibits[0].item}' in page
+    shown = " ".join(re.findall(r'(?:<h2>|alt=")([^<"]*)', page))
+    assert [one.item for one in each.exhibits if one.item not in shown] == []
     assert "report.html" in out
