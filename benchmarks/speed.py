@@ -79,24 +79,34 @@ def against_peers():
             print(f"  {engine:18}{median(each):10,.0f}{ratio:7.2f}", flush=True)
 
 
+def inline_and_sharded(*size):
+    """Messages a second of each, in three turns, since the machine's speed drifts."""
+    for _ in TURNS:
+        inline, sharded = (
+            fresh(work.in_gridmote, *size, placement=where, clock=time.perf_counter)
+            for where in ("inline", "shards")
+        )
+        yield rate(inline), rate(sharded, inline)
+
+
+def spread(ratios):
+    low, middle, high = sorted(ratios)
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
+
+
 def two_shards():
-    size, wall = ("fixed", 100_000, 20), {"clock": time.perf_counter}
-    inline = fresh(work.in_gridmote, *size, **wall)
-    sharded = rate(fresh(work.in_gridmote, *size, placement="shards", **wall), inline)
+    turns = list(inline_and_sharded("fixed", 100_000, 20))
+    inline, sharded = map(median, zip(*turns, strict=True))
     plain = rate(fresh(in_ray_actors), fresh(work.in_gridmote, "fixed", 16, 200))
-    print(f"100,000 agents: {rate(inline):,.0f} messages a second inline, {sharded:,.0f} in shards")
-    print(f"  {sharded / rate(inline):.2f} times inline")
+    print(f"100,000 agents: {inline:,.0f} messages a second inline, {sharded:,.0f} in shards")
+    print(f"  {spread(two / one for one, two in turns)} times inline")
     print(f"  {sharded / plain:.0f} times 16 plain Ray actors, which carry {plain:,.0f}")
 
 
 def thin_windows():
     for size in (("jittered", 20, 5000), ("ghs", AGENTS, 0)):
-        inline, sharded = (
-            fresh(work.in_gridmote, *size, placement=where, clock=time.perf_counter)
-            for where in ("inline", "shards")
-        )
-        slower = rate(inline) / rate(sharded, inline)
-        print(f"{size}: {inline[0]:.1f} s inline, and {slower:.2f} times that in shards")
+        slower = spread(one / two for one, two in inline_and_sharded(*size))
+        print(f"{size}: shards take {slower} times as long as inline")
 
 
 def whole_run(agents, rounds):
