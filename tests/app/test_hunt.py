@@ -29,6 +29,7 @@ def test_it_finds_the_lost_acceptance_and_shrinks_it_to_one_short_fault(seed):
         assert "Acceptance" in {event["type"] for event in gridmote.trace("run", types=["drop"])}
 
 
+@pytest.mark.slow
 def test_it_finds_nothing_against_the_hardened_version_and_says_what_it_tried(cli):
     flags = [
         "--set",

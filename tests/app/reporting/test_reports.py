@@ -95,6 +95,7 @@ def test_the_report_of_10000_agents_is_under_15_mb():
     assert "Messages are thinned" in page
 
 
+@pytest.mark.slow
 def test_report_rebuilds_the_same_page_and_exports_figures_and_a_gif(cli):
     run("spanning-tree", "ring:5", output=REPORTED, out="run")
     first = Path("run/report.html").read_text()

@@ -165,6 +165,7 @@ def test_strict_trust_does_not(tables, params):
     assert result.metrics["false_accusations"] > 30
 
 
+@pytest.mark.slow
 def test_a_virtual_radius_makes_securevor_work_on_a_weak_radio():
     result = deploy("securevor", barrier(count=10), sensors=70, radio_range=18, virtual_radius=True)
     assert result.passed

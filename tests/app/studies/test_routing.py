@@ -21,6 +21,7 @@ def assert_dijkstra(result, graph, left, sources, weight="weight"):
             assert hop is None
 
 
+@pytest.mark.slow
 def test_every_topology_zoo_network():
     for source, graph in zoo():
         first = next(iter(graph))

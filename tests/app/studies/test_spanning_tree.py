@@ -21,6 +21,7 @@ def test_bell_canada():
     assert len(result.metrics["tree"]) == 47
 
 
+@pytest.mark.slow
 def test_every_topology_zoo_network_within_the_message_bound():
     count = 0
     for source, graph in zoo():
