@@ -1,7 +1,7 @@
 """One table or figure of a paper, made from our runs, with the paper's numbers beside ours."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import msgspec
 from gridmote.panels import Chart, Series
 from gridmote.papers import Exhibit
 from gridmote.reporting.record import Rows
-from gridmote.sweep_summary import cell, name_of, plots, summarise
+from gridmote.sweep_summary import cell, label, name_of, plots, summarise
 
 
 @dataclass(frozen=True)
@@ -31,23 +31,19 @@ def show(exhibit: Exhibit, runs: Rows, axes: Mapping[str, list[Any]]) -> Shown |
         return None
     if exhibit.chart:
         return Shown(title, [], _overlaid(title, runs, keys, column))
-    settings = {_values(run, keys): {key: run[key] for key in keys} for run in runs}
+    settings = {label(run, keys): {key: run[key] for key in keys} for run in runs}
     kept = [{key: run[key] for key in (*keys, column)} for run in runs]
     summary = summarise(kept, list(settings.values()))
     published = {json.dumps(row[:-1]): row[-1] for row in exhibit.published}
     rows = [[*keys, "runs", "ours", *["published"] * bool(published)]]
     for row in summary:
-        theirs = [name_of(published.get(_values(row, keys)))] * bool(published)
+        theirs = [name_of(published.get(label(row, keys)))] * bool(published)
         rows.append([*(name_of(row[key]) for key in keys), str(row["n"]), cell(row), *theirs])
     if len(summary) == 1:
         return Shown(title, rows, None)
-    varied = {key: axes[key] for key in keys if len({_values(row, [key]) for row in summary}) > 1}
+    varied = {key: axes[key] for key in keys if len({label(row, [key]) for row in summary}) > 1}
     (chart,) = plots(summary, varied)
     return Shown(title, rows, replace(chart, title=title))
-
-
-def _values(row: Mapping[str, Any], keys: Iterable[str]) -> str:
-    return json.dumps([row[key] for key in keys])
 
 
 def _fits(run: Mapping[str, Any], where: Mapping[str, Any]) -> bool:
@@ -58,11 +54,11 @@ def _fits(run: Mapping[str, Any], where: Mapping[str, Any]) -> bool:
 
 
 def _divided(runs: Rows, keys: list[str], column: str, over: Mapping[str, Any]) -> Rows:
-    values = {_values(run, keys): run.get(column) for run in runs}
+    values = {label(run, keys): run.get(column) for run in runs}
     return [
         run | {column: run[column] / divisor}
         for run in runs
-        if run.get(column) is not None and (divisor := values.get(_values({**run, **over}, keys)))
+        if run.get(column) is not None and (divisor := values.get(label({**run, **over}, keys)))
     ]
 
 

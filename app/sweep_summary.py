@@ -30,7 +30,8 @@ def interval(values: Sequence[float]) -> tuple[float, float | None, float | None
     return mean, mean - half, mean + half
 
 
-def _label(row: Mapping[str, Any], keys: Sequence[str]) -> str:
+def label(row: Mapping[str, Any], keys: Sequence[str]) -> str:
+    """These values of a row as one key, even if some are lists or tables."""
     return json.dumps([row[key] for key in keys])
 
 
@@ -43,10 +44,10 @@ def summarise(runs: Rows, settings: Rows) -> Rows:
     for run in runs:
         for measure, value in run.items():
             if measure not in (*keys, "seed") and (is_number(value) or isinstance(value, bool)):
-                samples[_label(run, keys)][measure].append(float(value))
+                samples[label(run, keys)][measure].append(float(value))
     summary = []
     for setting in settings:
-        for measure, values in samples[_label(setting, keys)].items():
+        for measure, values in samples[label(setting, keys)].items():
             mean, low, high = interval(values)
             if _is_share(measure):
                 low, high = _wilson(mean, len(values))
@@ -77,7 +78,7 @@ def table(summary: Rows, keys: Sequence[str], most_measures: int) -> list[list[s
     columns = ["passed", *own, *(cost for cost in _COSTS if cost in measures)]
     rows: dict[str, dict[str, str]] = {}
     for row in summary:
-        cells = rows.setdefault(_label(row, keys), {key: name_of(row[key]) for key in keys})
+        cells = rows.setdefault(label(row, keys), {key: name_of(row[key]) for key in keys})
         cells[row["measure"]] = cell(row)
     header = [*keys, *columns]
     return [header, *([cells.get(column, "") for column in header] for cells in rows.values())]
