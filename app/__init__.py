@@ -6,4 +6,7 @@ The public interface is the names in `__init__.pyi`. Each is imported on first u
 
 import lazy_loader
 
+from gridmote.runtime.compiled import engine as _engine
+
+_engine()  # before any of its modules is imported
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -13,7 +13,8 @@ from typing import Any
 
 from gridmote.runtime.api.encoding import encode, plain
 from gridmote.runtime.api.layer import Alarm
-from gridmote.runtime.api.messages import Message, kind_of, unwrap
+from gridmote.runtime.api.kinds import kind_of
+from gridmote.runtime.api.messages import Message, unwrap
 from gridmote.runtime.api.protocol import Node, Protocol, Work
 from gridmote.runtime.api.storage import Storage
 from gridmote.runtime.streams import derive

@@ -96,11 +96,11 @@ def as_ns3_receives():
     def at_one_instant(mac, now):
         return mac._receiver.loudest(now - 1, now, mac._settings.cca_mw, mac._settings.noise_mw)
 
-    def forgetful(receiver, since, until, but=None):
+    def forgetful(receiver, since, until, but):
         found = pieces(receiver, since, until, but)
         for n in reversed(range(len(found) - 1 if but else 0)):
-            if found[n + 1].powers.keys() <= found[n].powers.keys():  # none starts between them
-                found[n] = found[n]._replace(powers=found[n + 1].powers)
+            if found[n + 1][1].keys() <= found[n][1].keys():  # none starts between them
+                found[n] = found[n][0], found[n + 1][1]
         return found
 
     with (

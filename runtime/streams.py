@@ -5,9 +5,9 @@ So no draw depends on where an agent lives, and adding a fault leaves every othe
 
 from hashlib import blake2b
 
-MULTIPLIER = 0xDA942042E4DD58B5
-MASK = 2**128 - 1
-SPARE_BITS, STEP = 75, 2.0**-53  # the highest 53 bits make a float
+_MULTIPLIER = 0xDA942042E4DD58B5
+_MASK = 2**128 - 1
+_SPARE_BITS, _STEP = 75, 2.0**-53  # the highest 53 bits make a float
 
 
 def derive(seed: int, *owner: str) -> int:
@@ -25,5 +25,5 @@ class Stream:
 
     def random(self) -> float:
         """Uniform in [0, 1)."""
-        self.state = state = self.state * MULTIPLIER & MASK
-        return (state >> SPARE_BITS) * STEP
+        self.state = state = self.state * _MULTIPLIER & _MASK
+        return (state >> _SPARE_BITS) * _STEP

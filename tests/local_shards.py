@@ -30,12 +30,13 @@ class LocalShards:
                 shard.file(*shipped((batches, news)))
         self.mail = [([], []) for _ in self.shards]
 
-    def advance(self, until):
+    def advance(self, until, leeway):
+        """These shards take no leeway, so the coordinator decides on each of their windows."""
         self.left -= 1
         if self.left == 0:
             self.one = InlineHost.restore(self.save())
         if self.one:
-            return self.one.advance(until)
+            return self.one.advance(until, leeway)
         statuses = [shard.advance(until) for shard in self.shards]
         for own, shard in enumerate(self.shards):
             for peer, box in shard.outboxes.items():

@@ -76,6 +76,11 @@ class AnswerLog:
                 self.reports = probe.reports() if right else {}
 
     @property
+    def next_due(self) -> int:
+        """Before then, `catch_up` has nothing to do."""
+        return min([*self._due, *self._starts[len(self._before) :][:1]], default=NEVER)
+
+    @property
     def _is_right(self) -> bool:
         return len(self._turns) % 2 == 0
 

@@ -4,8 +4,6 @@ Writing an entry touches nothing of the agent's own, which is what makes it chea
 digest and the trace are all made from the entries, some thousands at a time.
 """
 
-import struct
-
 import numpy as np
 
 # What an entry is of, and what its `extra` then holds:
@@ -29,5 +27,3 @@ ENTRY = np.dtype(
         ("what", "<u4"),
     ]
 )
-entry = struct.Struct("<qd7I").pack
-delivery = struct.Struct("<q8x6I4x").pack  # its cost follows from its size, and `what` is 0

@@ -5,16 +5,19 @@ a time, for each agent and message type and for the digest, and the page then go
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gridmote.runtime.accounts import trace
 from gridmote.runtime.accounts.books import Drop, GivenUp, Reading, Tally
-from gridmote.runtime.accounts.journal import ENTRY, entry
+from gridmote.runtime.accounts.journal import DELIVERY, ENTRY, TRANSMISSION
+from gridmote.runtime.accounts.page import Page, checksum
 from gridmote.runtime.accounts.tallies import Tallies
-from gridmote.runtime.api.messages import Kind, Label
+from gridmote.runtime.api.encoding import encode
+from gridmote.runtime.api.kinds import Kind
+from gridmote.runtime.api.messages import Label
 from gridmote.runtime.physics.supply import Supply
 from gridmote.runtime.ticks import NEVER, to_seconds
 from gridmote.runtime.world import Rules
@@ -30,7 +33,9 @@ class Ledger:
     def __init__(self, rules: Rules, ranks: range) -> None:
         self._rules = rules
         self._tallies = Tallies(ranks, rules.links.header, rules.receive_price)
-        self._entries: list[bytes] = []  # the journal's open page
+        self._page = Page()
+        self._traces, self._traces_messages = rules.trace != "off", rules.trace == "full"
+        self._page_size = _PAGE
         self._contents: list[Any] = []  # for the trace: the payload of each entry
         self._records: list[trace.Record] = []  # and all else, each after so many entries
         self._tallied = 0  # entries of the open page
@@ -42,68 +47,87 @@ class Ledger:
         # By rank and cause: the energy for moving, computing and sensing.
         self.work: defaultdict[int, defaultdict[str, float]] = defaultdict(_no_work)
 
-        # These two are called for every message, so they are the lists' own methods.
-        self.write: Callable[[bytes], None] = self._entries.append
-        """Add an entry that `journal` has packed."""
-        self.attach: Callable[[Any], None] | None = None
-        """Add that entry's payload. None unless messages are traced."""
-        if rules.trace == "full":
-            self.attach = self._contents.append
-
     # Entering.
 
     def open_window(self, start: int) -> None:
         self._window = start
 
-    def enter(
+    def transmitted(
         self,
         now: int,
         rank: int,
         serial: int,
-        what: int,
         kind: Kind,
-        cost: float = 0.0,
-        copies: int = 0,
-        content: tuple[Any, ...] = (b"",),
+        payload: bytes,
+        cost: float,
+        copies: int,
+        addressee: int,
+        names: tuple[str | None, str] | None,
     ) -> None:
-        """A transmission's `content` is its payload, its addressee and its claimed sender."""
-        self.write(entry(now, cost, rank, 0, serial, kind.code, len(content[0]), copies, what))
-        if self.attach:
-            self.attach(content)
+        """Unless the `addressee`'s index says all, `names` has its id and the claimed sender's."""
+        size = len(payload)
+        self._page.write(now, cost, rank, addressee, serial, kind.code, size, copies, TRANSMISSION)
+        if self._traces_messages:
+            self._contents.append(payload if names is None else (payload, *names))
+
+    def delivered(
+        self,
+        now: int,
+        rank: int,
+        sender: int,
+        serial: int,
+        kind: Kind,
+        payload: bytes,
+        forged_name: str | None,
+    ) -> None:
+        check = checksum(payload, 0)
+        if forged_name is not None:
+            check = checksum(encode(forged_name), check)
+        self._page.write(now, 0.0, rank, sender, serial, kind.code, len(payload), check, DELIVERY)
+        if self._traces_messages:
+            self._contents.append(payload if forged_name is None else (payload, None, forged_name))
+
+    def enter(
+        self, now: int, rank: int, serial: int, what: int, kind: Kind, cost: float, count: int
+    ) -> None:
+        """Any other entry, which is not for the trace."""
+        self._page.write(now, cost, rank, 0, serial, kind.code, 0, count, what)
+        if self._traces_messages:
+            self._contents.append((b"",))
 
     def drop(
         self, now: int, agent: int, sender: int, serial: int, kind: Kind, to: str, cause: str
     ) -> None:
         """A copy was lost at `agent`, which is its sender or its receiver."""
         self.drops[Drop(sender, kind.label, cause)] += 1
-        if self.attach:
+        if self._traces_messages:
             self.record(now, agent, trace.DROP, sender, serial, kind.code, to, cause)
 
     def record(self, now: int, agent: int, *what: Any) -> None:
         """Something for the trace alone."""
-        if self._rules.trace != "off":
-            self._records.append((len(self._entries), now, agent, *what))
+        if self._traces:
+            self._records.append((self._page.count, now, agent, *what))
 
     # Adding up.
 
     def turn_page_if_full(self) -> None:
-        if len(self._entries) >= _PAGE:
-            self._turn_page()
+        if self._page.count >= self._page_size:
+            self.turn_page()
 
-    def _turn_page(self) -> None:
+    def turn_page(self) -> None:
         self._tally()
         if self._contents or self._records:
-            page = b"".join(self._entries) if self.attach else b""
+            page = self._page.read(0) if self._traces_messages else b""
             self._blocks.append(trace.pack_block(page, self._contents, self._records))
-        for written in (self._entries, self._contents, self._records):
-            written.clear()
+        self._page.clear()
+        self._contents, self._records = [], []
         self._tallied = 0
 
     def _tally(self) -> None:
-        if self._tallied < len(self._entries):
-            entries = np.frombuffer(b"".join(self._entries[self._tallied :]), ENTRY)
+        if self._tallied < self._page.count:
+            entries = np.frombuffer(self._page.read(self._tallied), ENTRY)
             self._tallies.enter(entries, self._window if self._rules.tracks_answer else NEVER)
-            self._tallied = len(self._entries)
+            self._tallied = self._page.count
 
     # Reading.
 
@@ -142,13 +166,13 @@ class Ledger:
 
     def trace_blocks(self) -> list[bytes]:
         """Those that have not been taken yet."""
-        self._turn_page()
+        self.turn_page()
         blocks, self._blocks = self._blocks, []
         return blocks
 
     def absorb(self, others: Sequence["Ledger"]) -> None:
         """Take in those of the ranks that follow."""
-        self._turn_page()
+        self.turn_page()
         for other in others:
             self._blocks += other.trace_blocks()
             self.drops += other.drops
@@ -156,7 +180,3 @@ class Ledger:
             self.supplies |= other.supplies
             self.work |= other.work
         self._tallies.absorb([other._tallies for other in others])
-
-    def __getstate__(self) -> object:
-        self._turn_page()  # another process may not know the types that it names
-        return super().__getstate__()

@@ -1,23 +1,18 @@
-"""Adding up a shard's journal, for each agent and message type, and for the digest.
-
-An agent's entries are added one by one in their order, so no sum depends on how the journal was
-cut into pages, or on who else is in the shard.
-"""
+"""A shard's totals so far: for each agent and message type, and for the digest."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from gridmote.runtime.accounts import journal
 from gridmote.runtime.accounts.books import Tally
-from gridmote.runtime.api.messages import KINDS, Label
+from gridmote.runtime.accounts.sums import add_up, unknown_codes
+from gridmote.runtime.api.kinds import KINDS
+from gridmote.runtime.api.messages import Label
 from gridmote.runtime.physics.energy import Price
 from gridmote.runtime.ticks import NEVER
 
 _COLUMNS = dict(zip(Tally._fields, [np.int64] * 4 + [np.float64] * 2, strict=True))
-_HALF = np.uint64(32)
-_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 
 
 class Tallies:
@@ -36,45 +31,20 @@ class Tallies:
 
     def enter(self, entries: np.ndarray, keep_after: int = NEVER) -> None:
         """The entries after `keep_after` are kept for `after`, and older ones are let go."""
-        kinds = self._look_up(entries["kind"])
-        places = entries["rank"].astype(np.intp) - self.ranks.start
-        cells, what = self._kinds[1][kinds] * len(self.ranks) + places, entries["what"]
-        delivered, (for_message, for_byte) = what == journal.DELIVERY, self._receive_price
-        costs = np.where(delivered, for_message + for_byte * entries["size"], entries["cost"])
-        np.add.at(self._spent, places, costs)
+        if codes := unknown_codes(entries, self._kinds[0]):
+            known = {kind.code: kind for kind in KINDS.values()}
+            rows = [(code, self._row(known[code].label), known[code].mark) for code in codes]
+            self._kinds = np.array(sorted([*map(tuple, self._kinds.T.tolist()), *rows])).T.copy()
+        arrays = self._columns | {"spent": self._spent, "heard": self._heard}
+        arrays["digests"] = self.digests
+        costs, frames = add_up(
+            entries, self._kinds, arrays, self.ranks.start, self._header, self._receive_price
+        )
+        self.frames += frames
         if keep_after < NEVER:
             self._recent = [part for part in self._recent if part[0]["time"][-1] > keep_after]
             if len(which := np.flatnonzero(entries["time"] > keep_after)):
                 self._recent.append((entries.take(which), costs[which]))
-
-        if len(which := np.flatnonzero(delivered)):
-            self._add("received", cells[which], 1)
-            self._add("receive", cells[which], costs[which])
-            self._digest(entries.take(which), places[which], self._kinds[2][kinds[which]])
-        if len(which := np.flatnonzero(what)):
-            own, cells = entries.take(which), cells[which]
-            sent = own["what"] == journal.TRANSMISSION
-            received = own["what"] == journal.PART_RECEIVED
-            frames = own["what"] == journal.FRAMES
-            self._add("sent", cells, sent.astype(np.int64))
-            self._add("bytes", cells, sent * (own["size"].astype(np.int64) + self._header))
-            self._add("copies", cells, own["extra"].astype(np.int64) * ~frames)
-            self.frames += int(own["extra"][frames].sum())
-            self._add("transmit", cells, own["cost"] * ~received)
-            self._add("receive", cells[received], own["cost"][received])
-
-    def _add(self, field: str, cells: np.ndarray, amounts: Any) -> None:
-        np.add.at(self._columns[field].reshape(-1), cells, amounts)
-
-    def _look_up(self, codes: np.ndarray) -> np.ndarray:
-        kinds = np.searchsorted(self._kinds[0], codes)
-        if (new := self._kinds[0][kinds] != codes).any():
-            known = {kind.code: kind for kind in KINDS.values()}
-            added = [known[code] for code in sorted({*codes[new].tolist()})]
-            rows = [(kind.code, self._row(kind.label), kind.mark) for kind in added]
-            self._kinds = np.array(sorted([*map(tuple, self._kinds.T.tolist()), *rows])).T.copy()
-            return self._look_up(codes)
-        return kinds
 
     def _row(self, label: Label) -> int:
         if label not in self.labels:
@@ -83,28 +53,6 @@ class Tallies:
                 field: np.pad(column, ((0, 1), (0, 0))) for field, column in self._columns.items()
             }
         return self.labels.index(label)
-
-    def _digest(self, deliveries: np.ndarray, places: np.ndarray, marks: np.ndarray) -> None:
-        """An agent's is the sum of a hash of each delivery, with its number among all of them."""
-        order = np.argsort(places, kind="stable")
-        ordered, numbers = places[order], np.empty_like(places)
-        counting = np.arange(len(places))
-        firsts = np.maximum.accumulate(counting * (np.diff(ordered, prepend=-1) != 0))
-        numbers[order] = self._heard[ordered] + counting - firsts
-        np.add.at(self._heard, places, 1)
-
-        hashes = np.zeros(len(places), np.uint64)
-        for word in (
-            deliveries["time"],
-            numbers << 32 | deliveries["peer"],
-            marks << 32 | deliveries["size"],
-            deliveries["extra"],
-        ):
-            hashes ^= word.astype(np.uint64)
-            for _ in range(2):
-                hashes *= _ODD
-                hashes ^= hashes >> _HALF
-        np.add.at(self.digests, places, hashes)
 
     def absorb(self, others: Sequence["Tallies"]) -> None:
         """Take in those of the ranks that follow."""
@@ -121,7 +69,7 @@ class Tallies:
         self.frames = sum(part.frames for part in parts)
         self._recent = [kept for part in parts for kept in part._recent]
         self.ranks = range(self.ranks.start, parts[-1].ranks.stop)
-        self.labels, self._kinds = labels, self._kinds[:, -1:]
+        self.labels, self._kinds = labels, self._kinds[:, -1:].copy()
 
     def total(self, field: str) -> int:
         return int(self._columns[field].sum())

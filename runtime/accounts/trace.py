@@ -25,7 +25,7 @@ import zstandard
 from zstandard import ZstdError
 
 from gridmote.runtime.accounts import journal
-from gridmote.runtime.api.messages import KINDS
+from gridmote.runtime.api.kinds import KINDS
 from gridmote.runtime.ticks import to_seconds
 from gridmote.runtime.world import Rules
 

@@ -88,3 +88,22 @@ def as_array(annotation: Any, items: Any) -> Any:
     if np.issubdtype(dtype, np.integer) and (array.astype(dtype) != array).any():
         raise TypeError(f"its numbers do not fit {dtype.__name__}")
     return array.astype(dtype)
+
+
+def _is_frozen(struct: Any) -> bool:
+    return bool((get_origin(struct) or struct).__struct_config__.frozen)
+
+
+def is_immutable(info: Any, depth: int = 0) -> bool:
+    about = msgspec.inspect
+    match info:
+        case about.StructType(cls=cls, fields=fields) if _is_frozen(cls):
+            parts = [field.type for field in fields]
+        case about.TupleType(item_types=parts) | about.UnionType(types=parts):
+            pass
+        case about.VarTupleType(item_type=part):
+            parts = [part]
+        case _:
+            atoms = (about.IntType, about.FloatType, about.StrType, about.BytesType, about.BoolType)
+            return isinstance(info, (*atoms, about.NoneType))
+    return depth < 8 and all(is_immutable(part, depth + 1) for part in parts)  # it may recur

@@ -19,6 +19,7 @@ from gridmote.runtime.api.attack import Attack
 from gridmote.runtime.api.encoding import encode, plain
 from gridmote.runtime.engine.host import Host
 from gridmote.runtime.engine.invariants import Invariants, Monitor, moments_of
+from gridmote.runtime.engine.leeway import Leeway, window_end
 from gridmote.runtime.engine.status import Status
 from gridmote.runtime.errors import AgentError
 from gridmote.runtime.faults.kinds import Fault
@@ -111,6 +112,7 @@ class Coordinator:
         self._timeline: list[dict[str, Any]] = []
         self._next_row = self._sliced = 0
         self._next_time = self._busy_until = self._timers = self._handled = self._backlog = 0
+        self._is_unsure = True  # of those counts: before the first window, and after an alert
         self._answers = AnswerLog(rules.injections, rules.window, self._interval)
         self._probe = self._probe_for(is_right, read_at_answer) if is_right else None
 
@@ -210,11 +212,10 @@ class Coordinator:
                 return self._at_the_time_limit()
 
             look_at = self._look_at = (now // interval + 1) * interval
-            # Background work must not run past the instant at which the run may turn out quiet.
-            last = min(max(quiet_at, now), self._time_limit)
-            until = min((now // window + 1) * window, look_at, last + 1)
+            quiet_at = min(quiet_at, self._time_limit)
             self._judge_answer(now)
-            self._advance(until)
+            until = window_end(now, window, look_at, quiet_at, self._time_limit)
+            until = self._advance(until, look_at, quiet_at)
             if self._handled >= self._rules.limits.events:
                 return "limit", "limits.events", until - 1
             if self._backlog > self._backlog_limit:
@@ -231,13 +232,34 @@ class Coordinator:
         ending = self._show(end, calm=end >= self._calm_at)
         return ending or ("quiet" if is_quiet else "finished"), "", end
 
-    def _advance(self, until: int) -> None:
+    def _leeway(self, look_at: int, quiet_at: int) -> Leeway | None:
+        if self._is_unsure:
+            return None
+        horizon = min(look_at, self._time_limit + 1)
+        if self._plant:
+            horizon = min(horizon, self._plant_due - 1)
+        if self._probe:
+            horizon = min(horizon, self._answers.next_due)
+        if self._invariants:
+            horizon = min(horizon, self._monitor.next_due)
+        events = min(self._rules.limits.events, self._sliced + _EVENTS_IN_A_SLICE) - self._handled
+        backlog = min(self._backlog_limit - self._backlog, NEVER // 2)
+        linger = min(self._linger, self._time_limit)
+        return Leeway(
+            horizon, look_at, quiet_at, linger, self._time_limit, self._timers, events, backlog
+        )
+
+    def _advance(self, until: int, look_at: int, quiet_at: int) -> int:
+        """Returns the end of the last window that was run."""
         if self._invariants:
             self._monitor.catch_up(self._next_time, self._invariants)
-        statuses = self._host.advance(until)
+        statuses = self._host.advance(until, self._leeway(look_at, quiet_at))
+        self._is_unsure = False
         ids, view = self._rules.ids, self._view
         self._next_time = statuses[0].next_time
         self._timers = self._handled = filed = 0
+        for status in statuses:
+            until = max(until, status.until)
         for status in statuses:
             self._next_time = min(self._next_time, status.next_time)
             self._busy_until = max(self._busy_until, status.busy_until)
@@ -267,6 +289,7 @@ class Coordinator:
             self._write_slice()
         if self._progress:
             self._progress(to_seconds(until), self._handled)
+        return until
 
     def _step_plant(self, now: int, statuses: Sequence[Status]) -> bool:
         """Whether the physical world may have changed."""
@@ -284,6 +307,7 @@ class Coordinator:
             if self._plant.to_interrupt and now:
                 self._host.alert(sorted(self._plant.to_interrupt), now)
                 self._next_time, self._timers = min(self._next_time, now), self._timers + 1
+                self._is_unsure = True
             if self._plant.only_records:
                 self._plant_due = NEVER
                 return False

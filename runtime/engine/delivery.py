@@ -4,105 +4,65 @@
 it.
 """
 
-import typing
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Self
 
-from gridmote.runtime.accounts.journal import (
-    MORE_COPIES,
-    PART_RECEIVED,
-    PART_SENT,
-    TRANSMISSION,
-    entry,
-)
+from gridmote.runtime.accounts.journal import MORE_COPIES, PART_RECEIVED, PART_SENT
 from gridmote.runtime.accounts.ledger import Ledger
 from gridmote.runtime.api.encoding import encode, encode_quickly
-from gridmote.runtime.api.messages import KINDS, Kind, Label, Message, Purpose, kind_of
-from gridmote.runtime.engine.events import Event, EventQueue
+from gridmote.runtime.api.kinds import Kind, kind_of
+from gridmote.runtime.api.messages import Label, Message, Purpose
+from gridmote.runtime.engine.event import Event, new_event
+from gridmote.runtime.engine.events import EventQueue
 from gridmote.runtime.engine.wiring import Link
 from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.physics.energy import Price
+from gridmote.runtime.physics.impairments import LOST
 from gridmote.runtime.physics.medium import MEMORY
 from gridmote.runtime.physics.space import Space
+from gridmote.runtime.ticks import NEVER
 from gridmote.runtime.world import Rules
 
+Reach = tuple[tuple[Link, ...], Price, list[str]]
 
-class Port(typing.Protocol):
+
+class Port:
     """An agent as the delivery sees it."""
 
-    id: str
-    index: int
-    rank: int
-    up: bool
-    on_battery: bool
-    serial: int  # of its latest transmission
-    counted_as: Purpose | None
-    links: dict[str, Link]
+    __slots__ = ("counted_as", "id", "index", "links", "on_battery", "rank", "serial", "up")
 
-    def reach(self, hearers: Iterable[str] | None) -> tuple[list[Link], Price, list[str]]:
+    def __init__(self, id: str, index: int, rank: int, links: dict[str, Link]) -> None:
+        self.id, self.index, self.rank, self.links = id, index, rank, links
+        self.up, self.on_battery = True, False
+        self.serial = 0  # of its latest transmission
+        self.counted_as: Purpose | None = None
+
+    def reach(self, hearers: Iterable[str] | None) -> Reach:
         """The links to the hearers, the price of reaching the farthest, and those with no link."""
+        raise NotImplementedError
 
     def pay(self, cost: float) -> float | None:
         """Take `cost` from the battery. If it falls short, returns what there was to take."""
+        raise NotImplementedError
 
 
 class Delivery:
-    __slots__ = (
-        *("_encoding", "_header", "_last_message", "_last_price", "_latency", "_ledger"),
-        *("_queue", "_rules", "_space"),
-    )
-
-    checks_every_copy = False
-    """Without this, a copy for an agent that is up and on the mains is simply received."""
-
     def __init__(
         self, rules: Rules, queue: EventQueue, ledger: Ledger, space: Space | None
     ) -> None:
         self._rules, self._queue, self._ledger, self._space = rules, queue, ledger, space
         self._header, self._latency = rules.links.header, queue.calendar.width
-        self._last_message: object = self  # the same one often goes to many neighbours
-        self._last_price: object = None
-        self._encoding: Any = None  # of that message: its kind, payload, size and cost
+        self._last_message: object = None  # the same one often goes to many neighbours
+        self._last_payload = b""
 
     def send(self, port: Port, to: str, message: Message) -> None:
-        """To one neighbour. For the usual case this is `_transmit`, cut short for speed."""
+        """To one neighbour."""
         link = port.links.get(to)
         if link is None:
             self.address(port, port.id, to, (to,), message)
-            return
-        if port.on_battery or link.faults or port.counted_as:
+        else:
             self._transmit(port, port.id, to, (link,), link.price, message)
-            return
-        if message is self._last_message and link.price is self._last_price:
-            kind, payload, size, cost = self._encoding
-        else:
-            kind = KINDS.get(type(message)) or kind_of(message)
-            try:
-                payload = encode_quickly(message)
-            except TypeError:
-                payload = encode(message)
-            size, price = len(payload), link.price
-            cost = price[0] + price[1] * (size + self._header)
-            if kind.immutable:
-                self._last_message, self._last_price = message, price
-                self._encoding = kind, payload, size, cost
-        serial = port.serial = port.serial + 1
-        queue, ledger = self._queue, self._ledger
-        now = queue.now
-        ledger.write(
-            entry(now, cost, port.rank, link.target, serial, kind.code, size, 1, TRANSMISSION)
-        )
-        if ledger.attach:
-            ledger.attach(payload)
-        if link.impairments is None:
-            arrival = now + self._latency
-        elif (left := link.impairments.carry(now, size + self._header)) is not None:
-            arrival = left + self._latency
-        else:
-            self._lose(port, kind, to, "link")
-            return
-        queue.post(link.calendar, (link.rank, arrival, port.index, serial, kind, payload, port.id))
 
     def address(
         self,
@@ -117,7 +77,8 @@ class Delivery:
         for stranger in strangers:
             if not isinstance(stranger, str):
                 raise TypeError(f"an agent's id is a string, not {stranger!r}")
-        if kind := self._transmit(port, sender, to, links, price, message):
+        kind = self._transmit(port, sender, to, links, price, message)
+        if kind is not None and strangers:
             for stranger in sorted(strangers):
                 self._add_copies(port, kind, 1)
                 self._lose(port, kind, stranger, "no-link")
@@ -127,55 +88,72 @@ class Delivery:
         port: Port,
         sender: str,
         to: str | None,
-        links: Sequence[Link],
+        links: tuple[Link, ...],
         price: Price,
         message: Message,
     ) -> Kind | None:
         """Charge one transmission and post its copies. None if the battery could not pay."""
-        kind = KINDS.get(type(message)) or kind_of(message)
+        kind = kind_of(message)
         if port.counted_as:
             kind = kind.serving(port.counted_as)
-        payload = encode(message)
-        cost = price[0] + price[1] * (len(payload) + self._header)
-        now, enter = self._queue.now, self._ledger.enter
+        payload = self._encode(kind, message)
+        for_message, for_byte = price
+        cost, now = for_message + for_byte * (len(payload) + self._header), self._queue.now
         if port.on_battery and (paid := port.pay(cost)) is not None:
-            enter(now, port.rank, port.serial, PART_SENT, kind, paid)
+            self._ledger.enter(now, port.rank, port.serial, PART_SENT, kind, paid, 0)
             return None
-        serial = port.serial = port.serial + 1
-        enter(now, port.rank, serial, TRANSMISSION, kind, cost, len(links), (payload, to, sender))
+        port.serial += 1
+        if to is not None and links and sender == port.id:
+            link = links[0]
+            addressee, names = link.target, None
+        else:
+            addressee, names = 0, (to, sender)
+        self._ledger.transmitted(
+            now, port.rank, port.serial, kind, payload, cost, len(links), addressee, names
+        )
         self._carry(port, sender, to, links, kind, payload, message)
         return kind
+
+    def _encode(self, kind: Kind, message: Message) -> bytes:
+        if message is not self._last_message:
+            try:
+                self._last_payload = encode_quickly(message)
+            except TypeError:
+                self._last_payload = encode(message)
+            self._last_message = message if kind.immutable else None
+        return self._last_payload
 
     def _carry(
         self,
         port: Port,
         sender: str,
         to: str | None,
-        links: Sequence[Link],
+        links: tuple[Link, ...],
         kind: Kind,
         payload: bytes,
         message: Message,
     ) -> None:
-        """Post the copies of the latest transmission."""
-        arrivals: Iterable[int]
-        queue, serial, size = self._queue, port.serial, len(payload) + self._header
-        on_time, index, post = (queue.now + self._latency,), port.index, queue.post
+        """Post the copies of the latest transmission, after each link's own chance."""
+        now, size = self._queue.now, len(payload) + self._header
         for link in links:
-            if link.impairments is None and not link.faults:
-                arrivals = on_time
+            left = now if link.impairments is None else link.impairments.carry(now, size)
+            if left == LOST:
+                self._lose(port, kind, self._rules.ids[link.target], "link")
+            elif not link.faults:
+                self._post(port, sender, link, left + self._latency, kind, payload)
             else:
-                arrivals = self._travel(port, link, kind, size)
-            for arrival in arrivals:
-                post(link.calendar, (link.rank, arrival, index, serial, kind, payload, sender))
+                for arrival in self._disturb(port, link, kind, left + self._latency):
+                    self._post(port, sender, link, min(arrival, NEVER), kind, payload)
 
-    def _travel(self, port: Port, link: Link, kind: Kind, size: int) -> list[int]:
-        """When one copy arrives, after the link's own chance and then the faults."""
-        now = self._queue.now
-        left = link.impairments.carry(now, size) if link.impairments else now
-        if left is None:
-            self._lose(port, kind, self._rules.ids[link.target], "link")
-            return []
-        arrivals = [left + self._latency]
+    def _post(
+        self, port: Port, sender: str, link: Link, arrival: int, kind: Kind, payload: bytes
+    ) -> None:
+        copy = new_event(link.rank, arrival, port.index, port.serial, kind, payload, sender)
+        self._queue.post(link.calendar, copy)
+
+    def _disturb(self, port: Port, link: Link, kind: Kind, due: int) -> list[int]:
+        """When a copy arrives, after the faults on its link."""
+        now, arrivals = self._queue.now, [due]
         for fault, stream in link.faults:
             if not fault.start <= now < fault.end:
                 continue
@@ -205,20 +183,23 @@ class Delivery:
 
     def admit(self, port: Port, event: Event) -> bool:
         """Whether a copy that has arrived is received. If not, it is entered as dropped."""
-        _, now, origin, serial, kind, payload, _ = event
         cause = self._spoilt(port, event) if port.up else "down"
         if cause is None and port.on_battery:
             for_message, for_byte = self._rules.receive_price
-            if (paid := port.pay(for_message + for_byte * len(payload))) is not None:
-                self._ledger.enter(now, port.rank, port.serial, PART_RECEIVED, kind, paid)
+            if (paid := port.pay(for_message + for_byte * len(event.content))) is not None:
+                self._ledger.enter(
+                    event.time, port.rank, port.serial, PART_RECEIVED, event.kind, paid, 0
+                )
                 cause = "down"
         if cause is not None:
-            self._ledger.drop(now, port.index, origin, serial, kind, port.id, cause)
+            self._ledger.drop(
+                event.time, port.index, event.origin, event.serial, event.kind, port.id, cause
+            )
         return cause is None
 
     def in_flight(self) -> Counter[Label]:
         """Counted from the calendar, not from the tallies, so that each checks the other."""
-        return Counter(event[4].label for event in self._queue.calendar.events() if event[4])
+        return Counter(event.kind.label for event in self._queue.calendar.events() if event.kind)
 
     # What a shared medium adds.
 
@@ -239,5 +220,5 @@ class Delivery:
     def on_notice(self, rank: int, notice: Any) -> None:
         """An event from the air is due at an agent."""
 
-    def absorb(self, other: typing.Self) -> None:
+    def absorb(self, other: Self) -> None:
         """Take over the agents of another shard."""

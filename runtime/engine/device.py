@@ -9,46 +9,41 @@ from typing import Any, get_args
 from gridmote.runtime.accounts import trace
 from gridmote.runtime.accounts.books import Account, GivenUp, Tally, Travel
 from gridmote.runtime.api.encoding import encode, plain
-from gridmote.runtime.api.messages import Label, Message, Purpose
+from gridmote.runtime.api.messages import Label, Message
 from gridmote.runtime.api.protocol import Node, Work
 from gridmote.runtime.api.radio import Transceiver
 from gridmote.runtime.api.storage import Storage
+from gridmote.runtime.engine.delivery import Reach
 from gridmote.runtime.engine.events import TIMER
 from gridmote.runtime.engine.lifecycle import Lifecycle, Timer
 from gridmote.runtime.engine.radio.delivery import RadioDelivery
+from gridmote.runtime.engine.radio.station import Station
 from gridmote.runtime.engine.services import Services
-from gridmote.runtime.engine.wiring import Link
 from gridmote.runtime.faults.injection import Aimed
-from gridmote.runtime.physics.energy import Price
 from gridmote.runtime.settings import LARGEST
 from gridmote.runtime.streams import derive
 from gridmote.runtime.ticks import LONGEST_S, parse_duration, to_ticks
 from gridmote.runtime.world import Member
 
+_ENDLESS_S = float(LONGEST_S + 1)
 
-class Device(Node):
+
+class Device(Station, Node):
     """It is also the delivery's `Port`, its MAC's `Station` and its lifecycle's `Body`."""
 
     __slots__ = (
-        *("_delivery", "_position", "_queue", "_random", "_services", "_timers", "counted_as"),
-        *("id", "index", "life", "links", "needs_check", "neighbours", "on_battery", "protocol"),
-        *("_storage", "mac", "rank", "serial", "up"),
+        *("_delivery", "_position", "_queue", "_random", "_services", "_storage", "_timers"),
+        *("life", "mac", "neighbours", "protocol"),
     )
-
-    counted_as: Purpose | None
 
     def __init__(
         self, services: Services, rank: int, member: Member, injections: Sequence[Aimed]
     ) -> None:
         ids = services.rules.ids
+        super().__init__(ids[member.number], member.number, rank, services.wiring.links_of(member))
         self._services, self._queue, self._delivery = services, services.queue, services.delivery
-        self.id, self.index, self.rank = ids[member.number], member.number, rank
         self.protocol = member.protocol
-        self.links = services.wiring.links_of(member)
         self.neighbours = MappingProxyType({ids[wire[0]]: wire[1] for wire in member.wires})
-        self.up = True
-        self.serial = 0
-        self.counted_as = None
         self._timers: dict[Hashable, Timer] = {}
         self._position = member.position
         self._random: Random | None = None
@@ -58,7 +53,6 @@ class Device(Node):
         self.life = Lifecycle(self, services, injections)
         self.switch()
         self.on_battery = self.life.on_battery
-        self.needs_check = self.on_battery or services.delivery.checks_every_copy
 
     def join(self, services: Services) -> None:
         """Live on in a shard that holds all the agents."""
@@ -88,15 +82,17 @@ class Device(Node):
     def overheard(self, slots_ago: int, signal: type[Message] | None = None) -> list[str]:
         return self._delivery.overheard(self, slots_ago, signal)
 
-    def reach(self, hearers: Iterable[str] | None) -> tuple[list[Link], Price, list[str]]:
-        links, strangers = [], []
+    def reach(self, hearers: Iterable[str] | None) -> Reach:
+        links, strangers, price = [], [], None
         for hearer in self.links if hearers is None else hearers:
-            if hearer in self.links:
-                links.append(self.links[hearer])
-            else:
+            link = self.links.get(hearer)
+            if link is None:
                 strangers.append(hearer)
-        price = max([link.price for link in links]) if links else self._services.wiring.price(0.0)
-        return links, price, strangers
+                continue
+            links.append(link)
+            if price is None or (link.price is not price and link.price > price):
+                price = link.price
+        return tuple(links), price or self._services.wiring.price(0.0), strangers
 
     def pay(self, cost: float) -> float | None:
         return self.life.pay(cost)
@@ -199,14 +195,13 @@ class Device(Node):
             raise ValueError(f"a timer's delay must be 0 or more seconds, not {delay!r}")
         if self.life.skews:
             delay = self.life.true_delay(delay)
-        self.arm(tag, self._queue.now + to_ticks(min(delay, LONGEST_S + 1)), background)
+        self.arm(tag, self._queue.now + to_ticks(min(delay, _ENDLESS_S)), background)
 
     def arm(self, tag: Hashable, due: int, background: bool) -> None:
         if not self.up:  # the battery ran out earlier in this very handler
             return
         queue = self._queue
-        if tag in self._timers:
-            self.cancel_timer(tag)
+        self.cancel_timer(tag)
         due = max(due, queue.now + 1)  # the present instant is already being handled
         timer = self._timers[tag] = (tag, due, background)
         queue.schedule(self.rank, due, TIMER, self._ring, timer)

@@ -5,11 +5,12 @@ leads back to the event that sent it, and so on to a timer or a start.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from gridmote.runtime.engine.event import Event
 from gridmote.runtime.engine.event_words import describe
-from gridmote.runtime.engine.events import Event, EventQueue
-from gridmote.runtime.engine.status import Change, Status, Updates
+from gridmote.runtime.engine.status import Change, Updates
 
 _REMEMBERED, _FEWEST, _MOST = 500_000, 16, 1000  # events: in a whole run, and for one agent
 
@@ -45,7 +46,7 @@ class EventLog(Updates):
             past.append((serial, event))
 
     def note(self, now: int, agent: int, name: str, value: Any) -> None:
-        super().note(now, agent, name, value)
+        Updates.note(self, now, agent, name, value)
         (self._change or self._open(now, agent)).notes[name] = value
 
     def switch(self, now: int, agent: int, *, up: bool) -> None:
@@ -58,10 +59,10 @@ class EventLog(Updates):
         self._events[agent, change.number] = self._event
         return change
 
-    def take(self, queue: EventQueue) -> Status:
-        status = super().take(queue)._replace(changes=self._changes)
+    def _take_changes(self) -> Sequence[Change]:
+        changes = self._changes
         self._taken, self._events, self._changes = self._events, {}, []
-        return status
+        return changes
 
     def cause_of_change(self, agent: int, number: int) -> Cause | None:
         return _cause(event) if (event := self._taken.get((agent, number))) else None
@@ -75,5 +76,5 @@ class EventLog(Updates):
 
 
 def _cause(event: Event) -> Cause:
-    _, time, origin, serial, kind, *_ = event
-    return Cause(time, describe(event), None if kind is None else (origin, serial))
+    sent_as = None if event.kind is None else (event.origin, event.serial)
+    return Cause(event.time, describe(event), sent_as)

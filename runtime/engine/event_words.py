@@ -8,13 +8,15 @@ import msgspec
 
 from gridmote.runtime.api.layer import Alarm
 from gridmote.runtime.api.messages import unwrap
-from gridmote.runtime.engine.events import AIR, BATTERY, FAULT, MAC, TIMER, Event
+from gridmote.runtime.engine.event import Event
+from gridmote.runtime.engine.events import AIR, BATTERY, FAULT, MAC, TIMER
 
 _LONGEST = 300  # characters
 
 
 def describe(event: Event) -> str:
-    _, time, origin, _, kind, content, detail = event
+    time, origin, kind = event.time, event.origin, event.kind
+    content, detail = event.content, event.detail
     if kind is not None:
         try:
             text = _shown(unwrap(kind.decode(content)))

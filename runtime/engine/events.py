@@ -1,27 +1,14 @@
-"""The event queue: a shard's clock, and a bucket of events for each window of one link latency.
-
-An event is `(rank, time, origin, serial, kind, content, detail)`. Nothing that an agent does
-reaches another within a window, so a window is handled agent by agent, in the order of the first
-four. None of them depends on when or where the event was filed.
-
-A delivery has the sender's index as its origin, the payload as its content, and the id that the
-sender claims as its detail. Any other event has no kind, and stands for `content(detail)`.
-One from the air may come from another shard, so it has no content, and is for the agent's MAC.
-"""
+"""The event queue: a shard's clock, and a bucket of events for each window of one link latency."""
 
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
-from operator import itemgetter
 from typing import Any
 
+from gridmote.runtime.engine.event import Event, new_event, sort_latest_first
 from gridmote.runtime.ticks import NEVER
-
-Event = tuple[int, int, int, int, Any, Any, Any]
 
 # Origins below every agent's index: at one instant, these come before deliveries, in this order.
 BATTERY, FAULT, AIR, MAC, START, TIMER = range(-6, 0)
-
-_rank = itemgetter(0)
 
 
 class Bucket:
@@ -38,23 +25,27 @@ Batch = dict[int, Bucket]
 
 
 class Calendar:
-    __slots__ = ("_windows", "buckets", "posted_at", "posted_with", "width")
+    __slots__ = ("_latest", "_latest_start", "_windows", "buckets", "width")
 
     def __init__(self, width: int) -> None:
         self.width = width
         self.buckets: Batch = {}
-        self._windows: list[int] = []
-        self.posted_at = -1  # the time of the latest copy posted, while its bucket is still here
-        self.posted_with: list[Event] = []  # that bucket's events
+        self._windows: list[int] = []  # a heap
+        self._latest: Bucket | None = None  # to be filed in, which the next event mostly is too
+        self._latest_start = 0
 
-    def open(self, window: int) -> Bucket:
-        heappush(self._windows, window)
-        bucket = self.buckets[window] = Bucket()
+    def _bucket(self, window: int) -> Bucket:
+        bucket = self.buckets.get(window)
+        if bucket is None:
+            heappush(self._windows, window)
+            bucket = self.buckets[window] = Bucket()
         return bucket
 
     def file(self, event: Event) -> None:
-        time = event[1]
-        bucket = self.buckets.get(time // self.width) or self.open(time // self.width)
+        bucket, time = self._latest, event.time
+        if bucket is None or not 0 <= time - self._latest_start < self.width:
+            bucket = self._latest = self._bucket(time // self.width)
+            self._latest_start = time - time % self.width
         bucket.events.append(event)
         if time < bucket.first:
             bucket.first = time
@@ -62,33 +53,35 @@ class Calendar:
             bucket.last = time
 
     def next_time(self) -> int:
-        return self.buckets[self._windows[0]].first if self._windows else NEVER
+        if not self._windows:
+            return NEVER
+        bucket = self.buckets[self._windows[0]]
+        return bucket.first
 
     def take(self, until: int) -> list[Event]:
-        """The events of the first window that come before `until`, in order."""
+        """The events of the first window that come before `until`, with the first at the end."""
         if self.next_time() >= until:
             return []
-        bucket = self.buckets.pop(heappop(self._windows))
-        events, self.posted_at = bucket.events, -1
+        bucket, self._latest = self.buckets.pop(heappop(self._windows)), None
+        events = bucket.events
         if bucket.last >= until:
-            for event in events:
-                if event[1] >= until:
+            events = []
+            for event in bucket.events:
+                if event.time < until:
+                    events.append(event)
+                else:
                     self.file(event)
-            events = [event for event in events if event[1] < until]
         if len(events) > 1:
-            # Small integers sort far faster than tuples, and leave the second sort little to do.
-            events.sort(key=_rank)
-            events.sort()
+            sort_latest_first(events)
         return events
 
     def take_all(self) -> Batch:
-        batch, self.buckets, self._windows = self.buckets, {}, []
-        self.posted_at, self.posted_with = -1, []
+        batch, self.buckets, self._windows, self._latest = self.buckets, {}, [], None
         return batch
 
     def add(self, batch: Batch) -> None:
         for window, theirs in batch.items():
-            ours = self.buckets.get(window) or self.open(window)
+            ours = self._bucket(window)
             ours.events += theirs.events
             ours.first, ours.last = min(ours.first, theirs.first), max(ours.last, theirs.last)
 
@@ -98,13 +91,13 @@ class Calendar:
 
 
 class EventQueue:
-    __slots__ = ("busy_until", "calendar", "filed", "handled", "now", "soon", "timers", "until")
+    __slots__ = ("_soon", "busy_until", "calendar", "filed", "handled", "now", "timers", "until")
 
     def __init__(self, latency: int) -> None:
         self.calendar = Calendar(latency)
         self.now = 0  # of the event in hand
         self.until = 0  # the end of the open window
-        self.soon: list[Event] = []  # a heap of what the agent in hand has filed for this window
+        self._soon: list[Event] = []  # a heap of what the agent in hand has filed for this window
         self.busy_until = 0  # the latest time of anything but background work
         self.timers = 0  # that are set and keep the run going
         self.filed = self.handled = 0
@@ -114,43 +107,35 @@ class EventQueue:
         self.until = until
         events = self.calendar.take(until)
         self.handled += len(events)
-        events.reverse()
         return events
 
-    def take_soon(self, before: Event | None) -> Event | None:
-        """The next event that was filed within the open window, if it comes before this one."""
-        if self.soon and (before is None or self.soon[0] < before):
+    def next(self, opened: list[Event]) -> Event | None:
+        """Of those that were `opened`, and those that have been filed since for the same window."""
+        if self._soon and (not opened or self._soon[0] < opened[-1]):
             self.handled += 1
-            return heappop(self.soon)
-        return None
+            event = heappop(self._soon)
+        elif opened:
+            event = opened.pop()  # it is let go once handled, and the next one made can reuse it
+        else:
+            return None
+        self.now = event.time
+        return event
 
     def post(self, calendar: Calendar, delivery: Event) -> None:
         """File a copy of a message in its receiver's calendar, which may be another shard's."""
-        time = delivery[1]
-        if time == calendar.posted_at:  # as it mostly is on links with no jitter
-            calendar.posted_with.append(delivery)
-        else:  # this is `Calendar.file`, written out for speed
-            window = time // calendar.width
-            bucket = calendar.buckets.get(window) or calendar.open(window)
-            calendar.posted_at = time
-            calendar.posted_with = events = bucket.events
-            events.append(delivery)
-            if time < bucket.first:
-                bucket.first = time
-            if time > bucket.last:
-                bucket.last = time
+        calendar.file(delivery)
         self.filed += 1
-        if time > self.busy_until and not delivery[4].background:
-            self.busy_until = time
+        if not delivery.kind.background:
+            self.keep_busy(delivery.time)
 
     def schedule(
-        self, rank: int, time: int, origin: int, action: Callable[[Any], None], detail: Any = None
+        self, rank: int, time: int, origin: int, action: Callable[[Any], None], detail: Any
     ) -> None:
         """File `action(detail)` for an agent of this shard."""
         self.filed += 1  # the count orders an agent's own events as they were filed
-        event = (rank, time, origin, self.filed, None, action, detail)
+        event = new_event(rank, time, origin, self.filed, None, action, detail)
         if time < self.until:
-            heappush(self.soon, event)
+            heappush(self._soon, event)
         else:
             self.calendar.file(event)
 

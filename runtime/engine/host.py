@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.status import Status
 
 
@@ -25,10 +26,11 @@ class Host(typing.Protocol):
 
     hosting: Hosting
 
-    def advance(self, until: int) -> Sequence[Status]:
+    def advance(self, until: int, leeway: Leeway | None) -> Sequence[Status]:
         """Run each shard that has work before `until`. Returns the latest status of all.
 
-        The `next_time` of each takes in the batches that are on their way to it.
+        The `next_time` of each takes in the batches that are on their way to it. A shard
+        that alone has work may be given the `leeway`, up to where another has some.
         """
 
     def alert(self, agents: Sequence[str], now: int) -> None:

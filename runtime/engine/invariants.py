@@ -19,7 +19,7 @@ from gridmote.runtime.engine.host import Host
 from gridmote.runtime.engine.status import Change, Status
 from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.faults.kinds import LinkFault
-from gridmote.runtime.ticks import to_seconds
+from gridmote.runtime.ticks import NEVER, to_seconds
 
 _LONGEST_CHAIN = 12
 
@@ -119,6 +119,10 @@ class Monitor:
             for name in self._newly_broken(invariants):
                 chain = _chain(change, host, ids)
                 self.violations[name] = Violation(**vars(chain[-1]), chain=chain)
+
+    @property
+    def next_due(self) -> int:
+        return self.moments[-1][0] if self.moments else NEVER
 
     def catch_up(self, now: int, invariants: Invariants) -> None:
         while self.moments and self.moments[-1][0] <= now:

@@ -342,5 +342,5 @@ class Lifecycle:
     def _set_rates(self) -> None:
         self.services.ledger.supplies[self._device.rank] = self.supply
         idle = self._draw if self._device.up else 0.0
-        drain = math.fsum(aimed.entry.rate for aimed in self._drains)
-        self.supply.set_rates(self._now, idle=idle, drain=drain)
+        drain = math.fsum([aimed.entry.rate for aimed in self._drains])
+        self.supply.set_rates(self._now, idle, drain)

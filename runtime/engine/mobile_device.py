@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 from gridmote.runtime.accounts import trace
 from gridmote.runtime.accounts.books import Travel
+from gridmote.runtime.engine.delivery import Reach
 from gridmote.runtime.engine.device import Device
 from gridmote.runtime.engine.services import Services
 from gridmote.runtime.engine.wiring import Link
 from gridmote.runtime.faults.injection import Aimed
-from gridmote.runtime.physics.energy import Price
 from gridmote.runtime.physics.space import Leg, Point
 from gridmote.runtime.streams import Stream
 from gridmote.runtime.ticks import to_seconds, to_ticks
@@ -85,7 +85,7 @@ class MobileDevice(Device):
     def travel(self, now: int) -> Travel:
         return Travel(self._space.place(self.index, now), self._distance, self._moves)
 
-    def reach(self, hearers: Iterable[str] | None) -> tuple[list[Link], Price, list[str]]:
+    def reach(self, hearers: Iterable[str] | None) -> Reach:
         """A broadcast to all, and a message to someone out of range, take full power."""
         rules, now = self._services.rules, self._queue.now
         space, reach = self._space, self._mobility.radio_range
@@ -110,7 +110,7 @@ class MobileDevice(Device):
             for link, (_, distance) in zip(links, near, strict=True):
                 assert link.impairments
                 link.impairments.set_length(rules.links, distance)
-        return links, self._services.wiring.price(reach), strangers
+        return tuple(links), self._services.wiring.price(reach), strangers
 
     def _meet(self, other: int) -> Link:
         link = self._met[other] = self._services.wiring.link(self.id, other, 0.0)

@@ -1,6 +1,5 @@
 """The parts of a shard that its agents are given. None of them knows of the shard or an agent."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from gridmote.runtime.accounts.ledger import Ledger
@@ -12,13 +11,18 @@ from gridmote.runtime.physics.space import Space
 from gridmote.runtime.world import Rules
 
 
-@dataclass(frozen=True, slots=True)
 class Services:
-    rules: Rules
-    queue: EventQueue
-    delivery: Delivery
-    ledger: Ledger
-    updates: Updates
-    wiring: Wiring
-    space: Space | None  # if agents move
-    sensed: dict[str, Any]  # of the plant, by agent
+    def __init__(
+        self,
+        rules: Rules,
+        queue: EventQueue,
+        delivery: Delivery,
+        ledger: Ledger,
+        updates: Updates,
+        wiring: Wiring,
+        space: Space | None,
+    ) -> None:
+        self.rules, self.queue, self.delivery, self.ledger = rules, queue, delivery, ledger
+        self.updates, self.wiring = updates, wiring
+        self.space = space  # if agents move
+        self.sensed: dict[str, Any] = {}  # of the plant, by agent

@@ -8,17 +8,16 @@ import copy
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
-from zlib import crc32
 
 from gridmote.runtime.accounts.books import Books, Reading
-from gridmote.runtime.accounts.journal import delivery as delivered
 from gridmote.runtime.accounts.ledger import Ledger
-from gridmote.runtime.api.encoding import encode, plain
+from gridmote.runtime.api.encoding import plain
 from gridmote.runtime.engine.delivery import Delivery
 from gridmote.runtime.engine.device import Device
 from gridmote.runtime.engine.event_log import Cause, EventLog
-from gridmote.runtime.engine.event_words import describe
-from gridmote.runtime.engine.events import Batch, Calendar, Event, EventQueue
+from gridmote.runtime.engine.events import Batch, Calendar, EventQueue
+from gridmote.runtime.engine.leeway import Leeway
+from gridmote.runtime.engine.loop import Loop
 from gridmote.runtime.engine.mobile_device import MobileDevice
 from gridmote.runtime.engine.partition import split
 from gridmote.runtime.engine.radio.air import Air
@@ -35,18 +34,13 @@ from gridmote.runtime.physics.space import Leg, Space
 from gridmote.runtime.ticks import to_seconds
 from gridmote.runtime.world import Member, Rules
 
-_LONG = 64  # bytes, from which it pays to decode a broadcast once for all its hearers
-_AT_A_TIME = 4096  # events, between two looks at whether the ledger's page is full
-
 
 class Shard:
     def __init__(self, rules: Rules, number: int = 0, shards: int = 1) -> None:
         self._injections = [copy.copy(aimed) for aimed in rules.injections]
         self._on_agents = [a for a in self._injections if not isinstance(a.entry, LinkFault)]
         on_links = [a for a in self._injections if isinstance(a.entry, LinkFault)]
-        self._devices: dict[int, Device] = {}  # by rank
         ranks = split(len(rules.ids), shards)[number]
-        self._first_rank = ranks.start
 
         queue, ledger = EventQueue(rules.window), Ledger(rules, ranks)
         space = Space(rules.mobility, rules.places) if rules.mobility else None
@@ -62,7 +56,13 @@ class Shard:
             delivery = SharedMedium(rules, queue, ledger, space, updates)
         else:
             delivery = Delivery(rules, queue, ledger, space)
-        self._services = Services(rules, queue, delivery, ledger, updates, wiring, space, {})
+        self._services = Services(rules, queue, delivery, ledger, updates, wiring, space)
+        self._loop = Loop(self._services, ranks.start, self._log)
+        self._devices = self._loop.devices
+
+    def __getstate__(self) -> object:
+        self._services.ledger.turn_page()  # another process may not know the types that it names
+        return vars(self)
 
     @property
     def outboxes(self) -> dict[int, Calendar]:
@@ -73,14 +73,14 @@ class Shard:
         if self._side_channels:
             self._side_channels.inspect(member.protocol for member in members)
         make = MobileDevice if self._services.space else Device
-        for rank, member in enumerate(members, self._first_rank + len(self._devices)):
-            self._devices[rank] = make(self._services, rank, member, self._on_agents)
+        for rank, member in enumerate(members, self._loop.first_rank + len(self._devices)):
+            self._devices.append(make(self._services, rank, member, self._on_agents))
 
     def absorb(self, others: Sequence["Shard"]) -> None:
         """Take in all the other shards of a run, between two windows, with nothing in the post."""
         services = self._services
         for other in others:
-            self._devices |= other._devices
+            self._devices += other._devices
             self._injections += other._injections  # whose hits their agents go on counting
             services.queue.absorb(other._services.queue)
             services.delivery.absorb(other._services.delivery)
@@ -90,7 +90,7 @@ class Shard:
                 self._side_channels.absorb(other._side_channels)
         services.ledger.absorb([other._services.ledger for other in others])
         services.wiring.close_outboxes()
-        for device in self._devices.values():
+        for device in self._devices:
             device.join(services)
 
     def file(self, batches: Sequence[Batch], news: Sequence[News]) -> None:
@@ -110,94 +110,33 @@ class Shard:
     def alert(self, agents: Sequence[str], now: int) -> bool:
         """Whether any of them is here."""
         ids = set(agents)
-        own = [device for device in self._devices.values() if device.id in ids]
+        own = [device for device in self._devices if device.id in ids]
         for device in own:
             device.arm(ALERT, now, background=False)
         return bool(own)
 
-    # The event loop.
-
-    def advance(self, until: int) -> Status:
+    def advance(self, until: int, leeway: Leeway | None = None) -> Status:
         """Handle every event before `until`, which is at most the end of the first one's window."""
         if self._side_channels is None:
-            return self._advance(until)
-        return self._side_channels.run(self._advance, until)
-
-    def _advance(self, until: int) -> Status:
-        services = self._services
-        queue, ledger = services.queue, services.ledger
-        if services.space:
-            services.space.past = queue.until
-        if events := queue.open(until):
-            ledger.open_window(until - 1 - (until - 1) % queue.calendar.width)
-        while events:  # each is let go as it is handled, so that the next one made can reuse it
-            self._handle(events)
-            ledger.turn_page_if_full()
-        self._catch_up(None)
-        return services.updates.take(queue)
-
-    def _handle(self, events: list[Event]) -> None:
-        """Some events from the end of the list. It is one piece, for calls are much of its cost."""
-        services, devices, log = self._services, self._devices, self._log
-        queue, ids, admit = services.queue, services.rules.ids, services.delivery.admit
-        soon, write, attach = queue.soon, services.ledger.write, services.ledger.attach
-        for _ in range(min(len(events), _AT_A_TIME)):
-            event = events.pop()
-            if soon and soon[0] < event:
-                self._catch_up(event)
-            rank, now, origin, serial, kind, content, detail = event
-            queue.now = now
-            if log is not None:
-                log.begin(event, devices[rank].index, devices[rank].serial)
-            try:
-                if kind is None:
-                    content(detail) if content else services.delivery.on_notice(rank, detail)
-                    continue
-                device = devices[rank]
-                if (device.needs_check or not device.up) and not admit(device, event):
-                    continue
-                size, check, forged = len(content), crc32(content), detail != ids[origin]
-                if forged:
-                    check = crc32(encode(detail), check)
-                write(delivered(now, rank, origin, serial, kind.code, size, check))
-                if attach:
-                    attach((content, None, detail) if forged else content)
-                if not kind.noise:
-                    decode = kind.decode if size < _LONG else kind.decode_long
-                    device.protocol.on_message(device, detail, decode(content))
-            except (Exception, SystemExit) as error:
-                raise self._failure(event, error) from error
-
-    def _catch_up(self, before: Event | None) -> None:
-        queue = self._services.queue
-        while queue.soon and (event := queue.take_soon(before)):
-            rank, queue.now, *_, action, detail = event
-            if self._log is not None:
-                self._log.begin(event, self._devices[rank].index, self._devices[rank].serial)
-            try:
-                action(detail)
-            except (Exception, SystemExit) as error:
-                raise self._failure(event, error) from error
-
-    def _failure(self, event: Event, error: BaseException) -> AgentError:
-        agent, time = self._devices[event[0]].id, to_seconds(event[1])
-        return AgentError(agent, time, describe(event), own_stack(error))
+            return self._loop.advance(until, leeway)
+        return self._side_channels.run(lambda: self._loop.advance(until, leeway))
 
     # What the coordinator asks between windows.
 
     def linger(self) -> float:
-        return max(device.protocol.linger() for device in self._devices.values())
+        return max(device.protocol.linger() for device in self._devices)
 
     def reading(self, now: int) -> Reading:
-        ledger = self._services.ledger
-        return ledger.reading(now, sum([not self._devices[rank].up for rank in ledger.supplies]))
+        ledger, first = self._services.ledger, self._loop.first_rank
+        down = sum([not self._devices[rank - first].up for rank in ledger.supplies])
+        return ledger.reading(now, down)
 
     def cost(self, now: int, last: int) -> tuple[int, int, list[float], int]:
         sent, size, energy, frames = self._services.ledger.cost(now, last)
         return sent, size, energy, frames + self._services.delivery.unbooked_frames(last)
 
     def reports(self, keys: Sequence[str]) -> dict[str, dict[str, Any]]:
-        reports = ((device.id, device.protocol.report()) for device in self._devices.values())
+        reports = ((device.id, device.protocol.report()) for device in self._devices)
         return {id: plain({key: report.get(key) for key in keys}) for id, report in reports}
 
     def cause_of_change(self, agent: int, number: int) -> Cause | None:
@@ -211,7 +150,7 @@ class Shard:
 
     def books(self, now: int) -> Books:
         ledger, accounts = self._services.ledger, []
-        for device, (tallies, heard) in zip(self._devices.values(), ledger.by_agent(), strict=True):
+        for device, (tallies, heard) in zip(self._devices, ledger.by_agent(), strict=True):
             try:
                 accounts.append(device.account(now, tallies, heard))
             except Exception as error:

@@ -1,12 +1,13 @@
 """Carrying messages over one slotted radio channel, on which frames collide and bits flip."""
 
-from collections.abc import Sequence
 from typing import Self
 
 from gridmote.runtime.accounts.ledger import Ledger
-from gridmote.runtime.api.messages import Kind, Message
+from gridmote.runtime.api.kinds import Kind
+from gridmote.runtime.api.messages import Message
 from gridmote.runtime.engine.delivery import Delivery, Port
-from gridmote.runtime.engine.events import Event, EventQueue
+from gridmote.runtime.engine.event import Event
+from gridmote.runtime.engine.events import EventQueue
 from gridmote.runtime.engine.status import Updates
 from gridmote.runtime.engine.wiring import Link
 from gridmote.runtime.physics.energy import Price
@@ -17,8 +18,6 @@ from gridmote.runtime.world import Rules
 
 
 class SharedMedium(Delivery):
-    checks_every_copy = True
-
     def __init__(
         self, rules: Rules, queue: EventQueue, ledger: Ledger, space: Space | None, updates: Updates
     ) -> None:
@@ -27,50 +26,43 @@ class SharedMedium(Delivery):
         self._medium = Medium()
         self._noise: dict[int, Stream] = {}  # at each receiver, by its index
 
-    def send(self, port: Port, to: str, message: Message) -> None:
-        if link := port.links.get(to):
-            self._transmit(port, port.id, to, (link,), link.price, message)
-        else:
-            self.address(port, port.id, to, (to,), message)
-
     def _transmit(
         self,
         port: Port,
         sender: str,
         to: str | None,
-        links: Sequence[Link],
+        links: tuple[Link, ...],
         price: Price,
         message: Message,
     ) -> Kind | None:
-        kind = super()._transmit(port, sender, to, links, price, message)
+        kind = Delivery._transmit(self, port, sender, to, links, price, message)
         by_cable = len(links) == 1 and links[0].bit_error is None
         if kind and not by_cable:
             slot = self._queue.now // self._latency
-            transmission = Transmission(slot, port.id, kind.name if kind.signal else None)
+            transmission = slot, port.id, kind.name if kind.signal else None
             self._medium.add(transmission)
             self._updates.transmit(transmission)
         return kind
 
     def _spoilt(self, port: Port, event: Event) -> str | None:
-        _, now, origin, _, kind, payload, _ = event
-        sender = self._rules.ids[origin]
+        sender = self._rules.ids[event.origin]
         bit_error = port.links[sender].bit_error
         if bit_error is None:
             return None
-        slot = now // self._latency - 1
-        if not kind.signal and self._medium.collided(slot, sender, port.id, port.links):
+        slot = event.time // self._latency - 1
+        if not event.kind.signal and self._medium.collided(slot, sender, port.id, port.links):
             return "collision"
         if bit_error:
             noise = self._noise.get(port.index)
             if noise is None:
                 noise = self._noise[port.index] = Stream(self._rules.seed, "noise", port.id)
-            if noise.random() >= (1 - bit_error) ** (8 * (len(payload) + self._header)):
+            if noise.random() >= (1 - bit_error) ** (8 * (len(event.content) + self._header)):
                 return "link"
         return None
 
     def overheard(self, port: Port, slots_ago: int, signal: type[Message] | None) -> list[str]:
         if not 0 < slots_ago <= MEMORY:
-            return super().overheard(port, slots_ago, signal)
+            return Delivery.overheard(self, port, slots_ago, signal)
         slot = self._queue.now // self._latency - slots_ago
         return self._medium.heard(slot, port.links, signal.__name__ if signal else None)
 

@@ -80,10 +80,10 @@ class SideChannels:
         if isinstance(value, _CHANGING) and name not in self._shared:
             self._shared[name] = value, _content(value)
 
-    def run(self, agents: Callable[[int], Outcome], until: int) -> Outcome:
+    def run(self, agents: Callable[[], Outcome]) -> Outcome:
         """Others may use `random` between windows. NumPy's state is too slow to read in each."""
         self._numpy = self._numpy or _numpy_state()
-        before, outcome = random.getstate(), agents(until)
+        before, outcome = random.getstate(), agents()
         if random.getstate() != before:
             self._found.add(global_draw_warning("an agent", "random", "use node.random"))
         return outcome

@@ -33,14 +33,16 @@ class Status(NamedTuple):
     news: list[News]
     actions: list[tuple[int, int, str, Any]]  # on the plant: time, agent, control and value
     changes: Sequence[Change] = ()  # only for a study with invariants
+    until: int = 0  # the end of the window
 
 
 class Updates:
     """Gathers what has changed in the present window."""
 
-    __slots__ = ("_actions", "_changed_at", "_news", "_notes", "_switched")
+    __slots__ = ("_actions", "_changed_at", "_news", "_notes", "_switched", "is_alone")
 
     def __init__(self) -> None:
+        self.is_alone = False  # no other shard can hear this one's agents
         self._clear()
 
     def _clear(self) -> None:
@@ -64,10 +66,14 @@ class Updates:
         self._changed_at = max(self._changed_at, now)
 
     def transmit(self, transmission: Transmission | Signal | Cutoff) -> None:
-        self._news.append(transmission)
+        if not self.is_alone:
+            self._news.append(transmission)
 
     def actuate(self, now: int, agent: int, control: str, value: Any) -> None:
         self._actions.append((now, agent, control, value))
+
+    def are_none(self) -> bool:
+        return self._changed_at < 0 and not self._news and not self._actions
 
     def take(self, queue: EventQueue) -> Status:
         status = Status(
@@ -81,6 +87,11 @@ class Updates:
             self._switched,
             self._news,
             self._actions,
+            self._take_changes(),
+            queue.until,
         )
         self._clear()
         return status
+
+    def _take_changes(self) -> Sequence[Change]:
+        return ()

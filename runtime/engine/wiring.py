@@ -10,7 +10,7 @@ from gridmote.runtime.engine.partition import split
 from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.faults.kinds import Jam
 from gridmote.runtime.physics.energy import Price
-from gridmote.runtime.physics.links import Impairments
+from gridmote.runtime.physics.impairments import Impairments
 from gridmote.runtime.streams import Stream
 from gridmote.runtime.world import Member, Rules
 
@@ -37,7 +37,7 @@ class Wiring:
         self._ends = [ranks.stop for ranks in split(len(rules.ids), shards)]
         self._ranks = array("I", np.argsort(rules.order).tolist())
         links = rules.links
-        self._by_chance = links.jitter or links.bandwidth or links.loss or links.half_loss_distance
+        self._by_chance = any((links.jitter, links.bandwidth, links.loss, links.half_loss_distance))
         self._flat_price = rules.energy.transmit_price(0.0, links)
         # Links with nothing of their own are one object for each receiver, which saves memory.
         self._alike = not (self._by_chance or rules.energy.by_distance or rules.shared_medium)

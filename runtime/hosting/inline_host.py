@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gridmote.runtime.engine.host import Hosting
+from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.shard import Shard
 from gridmote.runtime.engine.status import Status
 from gridmote.runtime.world import World
@@ -30,8 +31,8 @@ class InlineHost:
         shard.absorb(others)
         return cls(shard)
 
-    def advance(self, until: int) -> Sequence[Status]:
-        return [self._shard.advance(until)]
+    def advance(self, until: int, leeway: Leeway | None) -> Sequence[Status]:
+        return [self._shard.advance(until, leeway)]
 
     def alert(self, agents: Sequence[str], now: int) -> None:
         self._shard.alert(agents, now)

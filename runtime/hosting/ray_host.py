@@ -16,6 +16,7 @@ from typing import Any
 import ray
 
 from gridmote.runtime.engine.host import Hosting
+from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.partition import split
 from gridmote.runtime.engine.shard import Shard
 from gridmote.runtime.engine.status import Status
@@ -61,13 +62,13 @@ class RayHost:
     def restore(self, saved: Sequence[bytes]) -> None:
         self._saved = saved
 
-    def advance(self, until: int) -> Sequence[Status]:
+    def advance(self, until: int, leeway: Leeway | None) -> Sequence[Status]:
         if self._wasted > self._patience:
             self._gather(until)
         if self._gathered:
-            return self._gathered.advance(until)
+            return self._gathered.advance(until, leeway)
         start, losses = time.perf_counter(), self.hosting.recoveries
-        statuses: Sequence[Status] = self._call("advance", until)
+        statuses: Sequence[Status] = self._call("advance", until, leeway)
         if self._shards and losses == self.hosting.recoveries:
             extra = time.perf_counter() - start - self._shards.worked
             self._wasted = max(0.0, self._wasted + extra)

@@ -12,7 +12,8 @@ from typing import Any
 import cloudpickle
 import msgspec
 
-from gridmote.runtime.api.messages import TYPES, Kind, Message, kind_with
+from gridmote.runtime.api.kinds import Kind, kind_with
+from gridmote.runtime.api.messages import TYPES, Message
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting import BY_VALUE
 

@@ -1,4 +1,4 @@
-"""Links: what they are like, and when a copy of a message comes out at the other end."""
+"""Links: what they are like, and how many copies they lose."""
 
 import math
 from typing import Annotated
@@ -6,8 +6,6 @@ from typing import Annotated
 from pydantic import Field
 
 from gridmote.runtime.settings import Duration, Period, Positive, Probability, Settings
-from gridmote.runtime.streams import MASK, MULTIPLIER, SPARE_BITS, STEP, Stream
-from gridmote.runtime.ticks import PER_SECOND, to_ticks
 
 
 class Links(Settings):
@@ -53,36 +51,3 @@ class Links(Settings):
         """So many losses in a row, on a link of this length, have at most this chance."""
         _, again = self.loss_chain(self.expected_loss(length))
         return math.ceil(math.log(chance) / math.log(min(max(again, 0.01), 0.99)) - 1e-9)
-
-
-class Impairments(Stream):
-    """The loss, the jitter and the queue of one link."""
-
-    __slots__ = ("_after", "_free_at", "_jitter", "_loss", "_lost", "_ticks_per_byte")
-
-    def __init__(self, links: Links, length: float, seed: int, *ends: str) -> None:
-        super().__init__(seed, "link", *ends)
-        self._jitter = to_ticks(links.jitter) * STEP
-        self._ticks_per_byte = 8 * PER_SECOND / links.bandwidth if links.bandwidth else 0.0
-        self._free_at = 0
-        self._lost: bool | None = None  # the fate of the last copy
-        self.set_length(links, length)
-
-    def set_length(self, links: Links, length: float) -> None:
-        loss = links.loss_at(length)
-        self._after = links.loss_chain(loss)
-        self._loss = loss if self._lost is None else self._after[self._lost]
-
-    def carry(self, now: int, size: int) -> int | None:
-        """When a copy sent now would arrive were there no latency, or None if it is lost."""
-        if self._ticks_per_byte:
-            now = self._free_at = max(now, self._free_at) + round(size * self._ticks_per_byte)
-        if self._jitter:  # this is `random`, written out for speed
-            self.state = state = self.state * MULTIPLIER & MASK
-            now += int((state >> SPARE_BITS) * self._jitter)
-        if self._loss:
-            lost = self._lost = self.random() < self._loss
-            self._loss = self._after[lost]
-            if lost:
-                return None
-        return now

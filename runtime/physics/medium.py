@@ -7,15 +7,11 @@ mini-slots of a real MAC.
 """
 
 from collections.abc import Container
-from typing import NamedTuple
 
 MEMORY = 64  # slots that an agent can look back on
 
-
-class Transmission(NamedTuple):
-    slot: int
-    sender: str
-    signal: str | None  # its type, or None for a frame
+Transmission = tuple[int, str, str | None]
+"""Its slot, its sender, and the type of its signal, or None for a frame."""
 
 
 class Medium:
@@ -23,19 +19,17 @@ class Medium:
         self._slots: dict[int, list[Transmission]] = {}
 
     def add(self, sent: Transmission) -> None:
-        slots = self._slots
-        if sent.slot in slots:
-            slots[sent.slot].append(sent)
+        slot, slots = sent[0], self._slots
+        if slot in slots:
+            slots[slot].append(sent)
             return
-        slots[sent.slot] = [sent]
+        slots[slot] = [sent]
         if len(slots) > 8 * MEMORY:
-            self._slots = {slot: slots[slot] for slot in slots if slot >= sent.slot - MEMORY}
+            self._slots = {each: slots[each] for each in slots if each >= slot - MEMORY}
 
     def heard(self, slot: int, neighbours: Container[str], signal: str | None) -> list[str]:
         sent = self._slots.get(slot, ())
-        return sorted(
-            [each.sender for each in sent if each.signal == signal and each.sender in neighbours]
-        )
+        return sorted([other for _, other, its in sent if its == signal and other in neighbours])
 
     def collided(self, slot: int, sender: str, receiver: str, neighbours: Container[str]) -> bool:
         """A copy that a fault has delayed into another slot collides with nothing."""

@@ -34,7 +34,7 @@ class Supply:
         if left == 0:
             return now
         ticks = left / rate * PER_SECOND if rate else math.inf
-        return now + round(ticks) if now + ticks < NEVER else NEVER
+        return now + round(ticks) if now + ticks < float(NEVER) else NEVER
 
     def pay(self, now: int, cost: float) -> float:
         """Take `cost`, or what is left if that is less. Returns what was taken."""
@@ -45,6 +45,6 @@ class Supply:
     def drain(self, now: int, amount: float) -> None:
         self._drained += min(amount, self.left(now))
 
-    def set_rates(self, now: int, *, idle: float, drain: float) -> None:
+    def set_rates(self, now: int, idle: float, drain: float) -> None:
         self._idle, self._drained, self._since = self.idle(now), self.drained(now), now
         self._idle_rate, self.drain_rate = idle, drain

@@ -5,12 +5,12 @@ to all shards before it begins, and every receiver knows of all that has been on
 """
 
 from collections.abc import Iterable, Sequence
-from heapq import heappush
 from typing import Any
 
 import numpy as np
 
 from gridmote.runtime.accounts.ledger import Ledger
+from gridmote.runtime.engine.event import new_event
 from gridmote.runtime.engine.events import AIR, EventQueue
 from gridmote.runtime.engine.radio.jammers import Jammers
 from gridmote.runtime.engine.status import Updates
@@ -21,8 +21,6 @@ from gridmote.runtime.physics.radio.settings import RadioLinks
 from gridmote.runtime.physics.radio.signal import Cutoff, Hearers, Signal
 from gridmote.runtime.physics.space import Space
 from gridmote.runtime.world import Rules
-
-_MOST_FILED = 64  # signals, before a receiver that nobody asks goes through them
 
 
 class Air:
@@ -71,20 +69,16 @@ class Air:
         self._latest[news.source] = [news]
         settled = news.start - 2 * self.queue.calendar.width  # before the window in hand
         self.jammers.count(news.echoes, settled)
-        receivers = self.receivers
         for signal in (news, *news.echoes):
-            start, source = signal.start, signal.source
             for agent, mw in zip(*signal.hearers, strict=True):
-                if (receiver := receivers.get(agent)) is not None:
-                    heappush(receiver.coming, (start, -mw, source, signal))  # as `Receiver.file`
-                    if len(receiver.coming) > _MOST_FILED:
-                        receiver.catch_up(settled)
+                if (receiver := self.receivers.get(agent)) is not None:
+                    receiver.file(signal, mw, settled)
 
     def notify(self, agents: Iterable[int], time: int, number: int, notice: Any) -> None:
         """Give their MACs an event. `number` orders those of one instant."""
         for agent in agents:
             link = self.wiring.link_to(agent)
-            link.calendar.file((link.rank, time, AIR, number, None, None, notice))
+            link.calendar.file(new_event(link.rank, time, AIR, number, None, None, notice))
             self.queue.filed += 1
 
     def absorb(self, other: "Air") -> None:

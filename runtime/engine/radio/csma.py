@@ -16,7 +16,9 @@ class Csma(Mac):
     _awaits_ack = False
 
     def _frame(self, packet: Packet) -> Frame:
-        return super()._frame(packet)._replace(wants_ack=packet.to is not None)
+        frame = super()._frame(packet)
+        frame.wants_ack = packet.to is not None
+        return frame
 
     def _begin_frame(self) -> None:
         self._retries = 0

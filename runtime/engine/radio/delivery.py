@@ -1,16 +1,17 @@
 """Handing messages to the MACs. A cable is no part of the medium, and costs no energy."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any, Self
 
-from gridmote.runtime.api.messages import Kind, Label, Message
+from gridmote.runtime.api.kinds import Kind
+from gridmote.runtime.api.messages import Label, Message
 from gridmote.runtime.engine.delivery import Delivery, Port
 from gridmote.runtime.engine.radio.air import Air
 from gridmote.runtime.engine.radio.csma import Csma
 from gridmote.runtime.engine.radio.inbox import Finished
 from gridmote.runtime.engine.radio.low_power import LowPower
-from gridmote.runtime.engine.radio.mac import Mac, Packet, Station
+from gridmote.runtime.engine.radio.mac import Mac, Packet
+from gridmote.runtime.engine.radio.station import Station
 from gridmote.runtime.engine.wiring import Link
 from gridmote.runtime.ticks import to_ticks
 
@@ -31,21 +32,18 @@ class RadioDelivery(Delivery):
         mac = self._macs[station.rank] = _MACS[self.air.links.radio.mac](station, self.air)
         return mac
 
-    def send(self, port: Port, to: str, message: Message) -> None:
-        self.address(port, port.id, to, (to,), message)
-
     def _carry(
         self,
         port: Port,
         sender: str,
         to: str | None,
-        links: Sequence[Link],
+        links: tuple[Link, ...],
         kind: Kind,
         payload: bytes,
         message: Message,
     ) -> None:
-        cables = [link for link in links if link.bit_error is None]
-        super()._carry(port, sender, to, cables, kind, payload, message)
+        cables = tuple([link for link in links if link.bit_error is None])
+        Delivery._carry(self, port, sender, to, cables, kind, payload, message)
         if (mac := self._macs.get(port.rank)) and (len(cables) < len(links) or not cables):
             addressees = frozenset([link.target for link in links if link.bit_error is not None])
             mac.enqueue(Packet(message, kind, payload, port.serial, sender, to, addressees))
@@ -56,7 +54,7 @@ class RadioDelivery(Delivery):
 
     def in_flight(self) -> Counter[Label]:
         copies = super().in_flight()
-        waiting = (event[6] for event in self._queue.calendar.events())
+        waiting = (event.detail for event in self._queue.calendar.events())
         copies.update(notice.kind.label for notice in waiting if isinstance(notice, Finished))
         for mac in self._macs.values():
             copies.update(mac.in_flight())

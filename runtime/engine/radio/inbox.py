@@ -10,13 +10,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gridmote.runtime.accounts.journal import MORE_COPIES
-from gridmote.runtime.api.messages import Kind, Label
+from gridmote.runtime.api.kinds import Kind
+from gridmote.runtime.api.messages import Label
 from gridmote.runtime.engine.delivery import Port
+from gridmote.runtime.engine.event import new_event
 from gridmote.runtime.engine.radio.air import Air
 from gridmote.runtime.engine.wiring import Link
 from gridmote.runtime.faults.injection import Aimed
+from gridmote.runtime.physics.impairments import LOST
 from gridmote.runtime.physics.radio.signal import Frame
 from gridmote.runtime.streams import Stream
+from gridmote.runtime.ticks import NEVER
 
 
 class Finished(NamedTuple):
@@ -63,7 +67,7 @@ class Inbox:
     def lost_to(self, air: Air, sender: int) -> str | None:
         """What takes a frame that the radio could read. The MAC meets it like any other loss."""
         impairments, now = self._link_from(air, sender).impairments, air.queue.now
-        if impairments and impairments.carry(now, 0) is None:
+        if impairments and impairments.carry(now, 0) == LOST:
             return "link"
         for fault, stream in self._faults(air, sender, of_frames=True):
             if not fault.entry.disturb(now, stream):
@@ -89,16 +93,8 @@ class Inbox:
         if more := len(arrivals) - 1:
             air.ledger.enter(queue.now, port.rank, port.serial, MORE_COPIES, frame.kind, 0.0, more)
         for time in arrivals:
-            delivery = (
-                port.rank,
-                time,
-                sender,
-                frame.serial,
-                frame.kind,
-                frame.payload,
-                frame.claimed,
-            )
-            queue.post(queue.calendar, delivery)
+            about = frame.serial, frame.kind, frame.payload, frame.claimed
+            queue.post(queue.calendar, new_event(port.rank, min(time, NEVER), sender, *about))
 
     def close(self, air: Air, notice: Finished, cause: str) -> None:
         assembly = self._open.get(notice.sender)

@@ -15,7 +15,8 @@ from gridmote.runtime.accounts.books import RadioAccount
 from gridmote.runtime.engine.radio.air import Air
 from gridmote.runtime.engine.radio.csma import Csma
 from gridmote.runtime.engine.radio.inbox import Finished
-from gridmote.runtime.engine.radio.mac import Packet, Station
+from gridmote.runtime.engine.radio.mac import Packet
+from gridmote.runtime.engine.radio.station import Station
 from gridmote.runtime.physics.radio.receiver import Lock
 from gridmote.runtime.physics.radio.signal import Frame, Signal
 from gridmote.runtime.physics.radio.states import SLEEPING, Mode
@@ -69,8 +70,9 @@ class LowPower(Csma):
 
     def _frame(self, packet: Packet) -> Frame:
         more = packet.to is not None and self.queued > 1 and self._packets[1].to == packet.to
-        pending = more or packet.fragment + 1 < len(packet.sizes) or packet.kind.rouses
-        return super()._frame(packet)._replace(pending=pending)
+        frame = super()._frame(packet)
+        frame.pending = more or packet.fragment + 1 < len(packet.sizes) or packet.kind.rouses
+        return frame
 
     def _is_awake(self, to: str | None, time: int) -> bool:
         return time + self._timing.turnaround < self._kept_awake.get(to, 0)

@@ -5,7 +5,6 @@ It has what every MAC needs: the queue, fragments, reading frames, and the state
 """
 
 import math
-import typing
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,12 +12,13 @@ from typing import Any
 
 from gridmote.runtime.accounts.books import RadioAccount
 from gridmote.runtime.accounts.journal import FRAMES
-from gridmote.runtime.api.messages import Kind, Label, Message
+from gridmote.runtime.api.kinds import Kind
+from gridmote.runtime.api.messages import Label, Message
 from gridmote.runtime.api.radio import Transceiver
-from gridmote.runtime.engine.delivery import Port
 from gridmote.runtime.engine.events import MAC
 from gridmote.runtime.engine.radio.air import Air
 from gridmote.runtime.engine.radio.inbox import Finished, Inbox
+from gridmote.runtime.engine.radio.station import Station
 from gridmote.runtime.physics.radio.propagation import AsMeasured
 from gridmote.runtime.physics.radio.receiver import Cause, Lock, Receiver
 from gridmote.runtime.physics.radio.signal import Frame, Signal
@@ -29,15 +29,6 @@ from gridmote.runtime.streams import Stream
 from gridmote.runtime.ticks import to_seconds, to_ticks
 
 Step = Callable[[], None]
-
-
-class Station(Port, typing.Protocol):
-    """An agent as its radio sees it."""
-
-    def draw(self, watts: float) -> None:
-        """Its radio takes this much from now on."""
-
-    def on_send_failed(self, to: str | None, message: Message, cause: str) -> None: ...
 
 
 @dataclass(slots=True)
@@ -73,6 +64,7 @@ class Mac(Transceiver):
         self._free_at = 0  # for a frame of its own
         self._read: Lock | None = None  # the latest that it has dealt with
         self._notices = 0
+        self._watts: dict[float, float] = {}  # drawn while it sends, at the latest power
         self._counts: Counter[str] = Counter()
         self._jamming = air.jammers.expose(station.index, self._receiver)
         self.reset()
@@ -227,8 +219,9 @@ class Mac(Transceiver):
         self._sending = signal
         self._receiver.stop(now, "half-duplex", takes_acks=bool(period))
         share = (turnaround + airtime) / period if period else 1.0
-        watts = settings.watts(settings.transmit_current(dbm))
-        mode = Mode(share, 1 - share, 0.0, watts, frame.kind.label)
+        if dbm not in self._watts:
+            self._watts = {dbm: settings.watts(settings.transmit_current(dbm))}
+        mode = Mode(share, 1 - share, 0.0, self._watts[dbm], frame.kind.label)
         self._station.draw(self._clock.enter(now, mode))
         self._count_frames(frame, 1)
         self._announce(signal, frame)

@@ -11,39 +11,38 @@ has been given when it is next asked something. When it does so changes nothing.
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from gridmote.runtime.physics.radio.settings import RadioSettings
 from gridmote.runtime.physics.radio.signal import Frame, Signal
 from gridmote.runtime.physics.radio.standard import BITS_IN_A_SYMBOL, SINR_TO_LOCK, bit_error
 
+_MOST_FILED = 64  # signals, before a receiver that nobody asks goes through them
+
 Cause = str | int  # why a frame was missed: a word, or the source of the signal that drowned it
 
 
-@dataclass(slots=True)
 class Lock:
-    signal: Signal
-    frame: Frame
-    start: int
-    end: int
-    mw: float
-    is_mine: bool
+    __slots__ = ("end", "frame", "is_mine", "mw", "signal", "start")
+
+    def __init__(self, signal: Signal, frame: Frame, start: int, mw: float, is_mine: bool) -> None:
+        self.signal, self.frame, self.mw, self.is_mine = signal, frame, mw, is_mine
+        self.start, self.end = start, start + signal.airtime
 
 
-class Piece(NamedTuple):
-    """A time in which no signal begins or ends."""
+Piece = tuple[int, dict[int, float]]
+"""The ticks in which no signal begins or ends, and the power of each source meanwhile.
 
-    ticks: int
-    powers: dict[int, float]  # by source, for a jammer that answers two frames is one transmitter
+A jammer that answers two frames is one source.
+"""
 
 
 class Receiver:
     __slots__ = (
         *("_capture", "_deaf", "_heard", "_index", "_memory", "_noise", "_room", "_since"),
-        *("_takes_acks", "_ticks_in_a_bit", "coming", "least", "lock", "missed", "overheard"),
+        *("_takes_acks", "_ticks_in_a_bit", "_coming", "least", "lock", "missed", "overheard"),
         *("_header", "_quiet_from", "received", "spoilt"),
     )
 
@@ -54,7 +53,7 @@ class Receiver:
         self._memory = max(timing.airtime(radio.largest_frame), timing.channel_check)
         self._header = timing.airtime(0)
         self.least = noise * SINR_TO_LOCK  # the weakest signal that it can make out, in mW
-        self.coming: list[tuple[int, float, int, Signal]] = []  # a heap, with the strongest first
+        self._coming: list[tuple[int, float, int, Signal]] = []  # a heap, with the strongest first
         self._heard: list[tuple[Signal, float]] = []
         self._room = 4  # in that list, before what is long over is forgotten
         self._quiet_from = 0  # when all of them have ended
@@ -67,12 +66,15 @@ class Receiver:
         self.received: Counter[Any] = Counter()  # ticks locked on its own frames, by their label
         self.overheard = 0  # and on those of others
 
-    def file(self, signal: Signal, mw: float) -> None:
-        heappush(self.coming, (signal.start, -mw, signal.source, signal))
+    def file(self, signal: Signal, mw: float, settled: int = 0) -> None:
+        """All that began before `settled` is known, and may be gone through to make room."""
+        heappush(self._coming, (signal.start, -mw, signal.source, signal))
+        if len(self._coming) > _MOST_FILED:
+            self.catch_up(settled)
 
     def catch_up(self, now: int) -> None:
         """Go through all that began before now."""
-        coming = self.coming
+        coming = self._coming
         while coming and coming[0][0] < now:
             start, minus, source, signal = heappop(coming)
             is_alone = start >= self._quiet_from
@@ -100,7 +102,11 @@ class Receiver:
             self.lock = None
 
     def _forget(self, before: int) -> None:
-        self._heard = [each for each in self._heard if each[0].end > before]
+        heard, self._heard = self._heard, []
+        for each in heard:
+            signal = each[0]
+            if signal.end > before:
+                self._heard.append(each)
         self._room = len(self._heard) + 4
 
     def _meet(self, signal: Signal, frame: Frame, start: int, mw: float, is_alone: bool) -> None:
@@ -117,7 +123,7 @@ class Receiver:
         else:
             cause = None if is_alone else self._drowned_by(signal, start, mw)
         if cause is None:
-            self.lock = Lock(signal, frame, start, start + signal.airtime, mw, is_mine)
+            self.lock = Lock(signal, frame, start, mw, is_mine)
             self._book(self.lock, signal.airtime)
         elif is_mine:
             self.miss(signal.source, frame, cause)
@@ -130,7 +136,10 @@ class Receiver:
             self.missed[sender] = cause
 
     def _drowned_by(self, signal: Signal, start: int, mw: float) -> int | None:
-        others = {s.source: power for s, power in self._heard if s is not signal and s.is_on(start)}
+        others = {}
+        for other, power in self._heard:
+            if other is not signal and other.is_on(start):
+                others[other.source] = power
         if not others or mw >= SINR_TO_LOCK * (self._noise + sum(others.values())):
             return None
         return max(others, key=others.__getitem__)
@@ -151,7 +160,7 @@ class Receiver:
         self.catch_up(now)
         self._deaf, self._since = None, since
 
-    def stop(self, now: int, why: str, *, takes_acks: bool = False) -> None:
+    def stop(self, now: int, why: str, takes_acks: bool = False) -> None:
         """Between the copies of its own train, a radio reads nothing but an acknowledgement."""
         self.catch_up(now)
         self._deaf, self._takes_acks = why, takes_acks
@@ -166,7 +175,7 @@ class Receiver:
 
     def next_copy_end(self, now: int) -> int | None:
         """Of the trains that have begun."""
-        ends = [start + s.airtime for start, _, _, s in self.coming if s.start < now < s.end]
+        ends = [start + s.airtime for start, _, _, s in self._coming if s.start < now < s.end]
         return min(ends, default=None)
 
     def loudest(self, since: int, now: int, threshold: float, floor: float) -> int | None:
@@ -175,7 +184,7 @@ class Receiver:
         Transceivers average their readings in dB, as the AT86RF212B's data sheet describes.
         """
         level, strongest, source = 0.0, 0.0, None
-        for ticks, powers in self._pieces(since, now):
+        for ticks, powers in self._pieces(since, now, None):
             level += ticks * math.log((floor + sum(powers.values())) / threshold)
             for other, mw in powers.items():
                 if mw > strongest:
@@ -186,7 +195,7 @@ class Receiver:
         """The source of a signal that has been as strong as the threshold since then."""
         self.catch_up(now)
         for signal, mw in self._heard:
-            if mw >= threshold and next(signal.spans(since, now), None):
+            if mw >= threshold and signal.spans(since, now):
                 return signal.source
         return None
 
@@ -206,18 +215,17 @@ class Receiver:
                 chance *= (1 - bit_error(lock.mw / disturbance)) ** (ticks / self._ticks_in_a_bit)
         return chance, cause
 
-    def _pieces(self, since: int, until: int, but: Signal | None = None) -> list[Piece]:
+    def _pieces(self, since: int, until: int, but: Signal | None) -> list[Piece]:
         self.catch_up(until)
-        spans = [
-            (*span, signal.source, mw)
-            for signal, mw in self._heard
-            if signal.end > since and signal is not but
-            for span in signal.spans(since, until)
-        ]
+        spans, edges = [], {since, until}
+        for signal, mw in self._heard:
+            if signal.end > since and signal is not but:
+                for first, last in signal.spans(since, until):
+                    spans.append((first, last, signal.source, mw))
+                    edges.update((first, last))
         if not spans:
-            return [Piece(until - since, {})]
-        edges = sorted({since, until, *(edge for span in spans for edge in span[:2])})
+            return [(until - since, {})]
         return [
-            Piece(b - a, {source: mw for first, last, source, mw in spans if first <= a < last})
-            for a, b in pairwise(edges)
+            (b - a, {source: mw for first, last, source, mw in spans if first <= a < last})
+            for a, b in pairwise(sorted(edges))
         ]

@@ -1,6 +1,6 @@
 """What is on the air: a frame, a train of copies of one frame, or a jammer's noise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
@@ -11,18 +11,32 @@ class Hearers(NamedTuple):
     powers: Sequence[float]
 
 
-class Frame(NamedTuple):
+class Frame:
     """Of the MAC. Each fragment carries its whole message, which counts once all have come."""
 
-    addressees: frozenset[int]
-    kind: Any  # of the message that it carries or acknowledges
-    serial: int  # of that message
-    fragment: int
-    fragments: int = 0  # none for an acknowledgement
-    payload: bytes = b""
-    claimed: str = ""  # the id that its sender goes by
-    wants_ack: bool = False
-    pending: bool = False  # the sender has more, so a duty-cycled hearer should stay awake
+    __slots__ = (
+        *("addressees", "claimed", "fragment", "fragments", "kind", "payload", "pending"),
+        *("serial", "wants_ack"),
+    )
+
+    def __init__(
+        self,
+        addressees: frozenset[int],
+        kind: Any,
+        serial: int,
+        fragment: int,
+        fragments: int = 0,
+        payload: bytes = b"",
+        claimed: str = "",
+    ) -> None:
+        self.addressees = addressees
+        self.kind, self.serial = kind, serial  # of the message that it carries or acknowledges
+        self.fragment = fragment
+        self.fragments = fragments  # none for an acknowledgement
+        self.payload = payload
+        self.claimed = claimed  # the id that its sender goes by
+        self.wants_ack = False
+        self.pending = False  # the sender has more, so a duty-cycled hearer should stay awake
 
 
 class Signal:
@@ -66,17 +80,18 @@ class Signal:
             return False
         return not self.period or (time - self.start) % self.period < self.airtime
 
-    def spans(self, since: int, until: int) -> Iterator[tuple[int, int]]:
+    def spans(self, since: int, until: int) -> list[tuple[int, int]]:
         """When it is on the air within this time."""
-        start, until = self.start, min(until, self.end)
+        start, until, spans = self.start, min(until, self.end), []
         if self.period and since > start:
             start += (since - start) // self.period * self.period
         while start < until:
             if (first := max(start, since)) < (last := min(start + self.airtime, until)):
-                yield first, last
+                spans.append((first, last))
             if not self.period:
-                return
+                break
             start += self.period
+        return spans
 
 
 class Cutoff(NamedTuple):

@@ -24,7 +24,7 @@ MAX_FRAME_TOTAL_WAIT_TIME = 1986  # macMaxFrameTotalWaitTime, for the default ba
 CCA_ABOVE_SENSITIVITY_DB = 10.0  # the most that the threshold may be (6.9.9)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Timing:
     """Those durations in ticks, at one bit rate."""
 
@@ -40,32 +40,32 @@ class Timing:
     def interframe_space(self, frame_bytes: int) -> int:
         return (SIFS_PERIOD if frame_bytes <= MAX_SIFS_FRAME_SIZE else LIFS_PERIOD) * self.symbol
 
-    @property
+    @functools.cached_property
     def turnaround(self) -> int:
         return TURNAROUND_TIME * self.symbol
 
-    @property
+    @functools.cached_property
     def cca(self) -> int:
         return CCA_TIME * self.symbol
 
-    @property
+    @functools.cached_property
     def unit_backoff(self) -> int:
         return UNIT_BACKOFF_PERIOD * self.symbol
 
-    @property
+    @functools.cached_property
     def ack_wait(self) -> int:
         return ACK_WAIT_DURATION * self.symbol
 
-    @property
+    @functools.cached_property
     def pending_wait(self) -> int:
         return MAX_FRAME_TOTAL_WAIT_TIME * self.symbol
 
-    @property
+    @functools.cached_property
     def ack_time(self) -> int:
         """From the end of a frame to the end of its acknowledgement."""
         return self.turnaround + self.airtime(ACK_FRAME)
 
-    @property
+    @functools.cached_property
     def channel_check(self) -> int:
         """Of a duty-cycled radio: a CCA that spans the silence between two copies of a frame."""
         return self.ack_time + self.turnaround + self.cca

@@ -1,0 +1,1 @@
+# Only Python calls the functions of sums.pyx.

@@ -1,0 +1,13 @@
+cimport cython
+
+
+@cython.final
+cdef class Kind:
+    cdef readonly unsigned int code
+    cdef readonly bint background, immutable, noise, rouses, signal
+    cdef readonly object decode, decode_long, label, layout, mark, name, types
+
+    cpdef Kind serving(self, purpose)
+
+
+cpdef Kind kind_of(message)

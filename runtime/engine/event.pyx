@@ -1,0 +1,106 @@
+# cython: overflowcheck=False, nonecheck=False
+"""The twin of event.py. An event holds C's integers, and a crowd of them is sorted by counting."""
+
+cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
+from cpython.object cimport PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.stdlib cimport qsort
+from libc.string cimport memcpy
+
+cdef enum:
+    FEW = 24  # events, up to which insertion is the quickest sort
+    SPARSE = 64  # ranks for each event, from which counting does not pay
+
+
+@cython.final
+@cython.freelist(64)
+cdef class Event:
+    def __lt__(self, Event other not None):
+        return precedes(<PyObject *> self, <PyObject *> other)
+
+    def __reduce__(self):
+        # An action leads back to the calendar, so it is filled in once the event exists.
+        first = self.rank, self.time, self.origin, self.serial, self.kind, None, None
+        return new_event, first, (self.content, self.detail)
+
+    def __setstate__(self, state):
+        self.content, self.detail = state
+
+
+cpdef Event new_event(
+    int rank, long long time, int origin, long long serial, Kind kind, content, detail
+):
+    cdef Event event = Event.__new__(Event)
+    event.rank, event.time, event.origin, event.serial = rank, time, origin, serial
+    event.kind, event.content, event.detail = kind, content, detail
+    return event
+
+
+cdef inline bint precedes(PyObject *a, PyObject *b) noexcept nogil:
+    if (<Event> a).rank != (<Event> b).rank:
+        return (<Event> a).rank < (<Event> b).rank
+    if (<Event> a).time != (<Event> b).time:
+        return (<Event> a).time < (<Event> b).time
+    if (<Event> a).origin != (<Event> b).origin:
+        return (<Event> a).origin < (<Event> b).origin
+    return (<Event> a).serial < (<Event> b).serial
+
+
+cdef int later_first(const void *a, const void *b) noexcept nogil:
+    cdef PyObject *first = (<PyObject **> a)[0]
+    cdef PyObject *second = (<PyObject **> b)[0]
+    return precedes(first, second) - precedes(second, first)
+
+
+cdef void sort_by_comparing(PyObject **events, Py_ssize_t count) noexcept:
+    cdef Py_ssize_t done, place
+    cdef PyObject *event
+    if count > FEW:
+        qsort(events, count, sizeof(PyObject *), later_first)
+        return
+    for done in range(1, count):
+        event, place = events[done], done
+        while place and precedes(events[place - 1], event):
+            events[place] = events[place - 1]
+            place -= 1
+        events[place] = event
+
+
+cdef int sort_by_counting(PyObject **events, Py_ssize_t count, int top, Py_ssize_t ranks) except -1:
+    cdef Py_ssize_t n, group, start = 0
+    cdef Py_ssize_t *places = <Py_ssize_t *> PyMem_Calloc(ranks + 1, sizeof(Py_ssize_t))
+    cdef PyObject **grouped = <PyObject **> PyMem_Malloc(count * sizeof(PyObject *))
+    try:
+        if not (places and grouped):
+            raise MemoryError
+        for n in range(count):
+            places[top - (<Event> events[n]).rank + 1] += 1
+        for group in range(ranks):
+            places[group + 1] += places[group]
+        for n in range(count):
+            group = top - (<Event> events[n]).rank
+            grouped[places[group]] = events[n]
+            places[group] += 1
+        for group in range(ranks):  # each place has moved on to the end of its group
+            sort_by_comparing(grouped + start, places[group] - start)
+            start = places[group]
+        memcpy(events, grouped, count * sizeof(PyObject *))
+    finally:
+        PyMem_Free(places)
+        PyMem_Free(grouped)
+    return 0
+
+
+cpdef void sort_latest_first(list events):
+    cdef Py_ssize_t count = len(events)
+    cdef int bottom = 2**31 - 1, top = 0
+    cdef Event event
+    for event in events:
+        if event is None or event.rank < 0:
+            raise TypeError("only the events of agents can be sorted")
+        bottom, top = min(bottom, event.rank), max(top, event.rank)
+    if count <= FEW or top - bottom > SPARSE * count:
+        sort_by_comparing(PySequence_Fast_ITEMS(events), count)
+    else:
+        sort_by_counting(PySequence_Fast_ITEMS(events), count, top, top - bottom + 1)

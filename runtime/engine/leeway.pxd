@@ -1,0 +1,18 @@
+cimport cython
+
+from gridmote.runtime.engine.events cimport EventQueue
+
+
+cpdef long long window_end(
+    long long now, long long width, long long look_at, long long quiet_at, long long time_limit
+)
+
+
+@cython.final
+cdef class Leeway:
+    cdef public long long horizon
+    cdef long long _look_at, _quiet_at, _linger, _time_limit, _timers, _events_left, _backlog_left
+    cdef long long _other_timers, _most_handled, _most_waiting
+
+    cpdef void begin(self, EventQueue queue)
+    cpdef long long next_until(self, EventQueue queue)

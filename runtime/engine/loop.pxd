@@ -1,0 +1,25 @@
+cimport cython
+
+from gridmote.runtime.engine.device cimport Device
+from gridmote.runtime.engine.event cimport Event
+from gridmote.runtime.engine.event_log cimport EventLog
+from gridmote.runtime.engine.leeway cimport Leeway
+from gridmote.runtime.engine.services cimport Services
+
+cdef Py_ssize_t _LONG
+
+
+@cython.final
+cdef class Loop:
+    cdef readonly list devices
+    cdef readonly int first_rank
+    cdef Services _services
+    cdef EventLog _log
+    cdef list _ids
+
+    cpdef advance(self, long long until, Leeway leeway)
+    @cython.locals(device=Device, event=Event)
+    cdef void _run_window(self, long long until)
+    cdef void _handle(self, Device device, Event event)
+    @cython.locals(payload=bytes)
+    cdef void _deliver(self, Device device, Event event)

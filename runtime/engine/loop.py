@@ -1,0 +1,73 @@
+"""The event loop: a shard's events, a window at a time."""
+
+from gridmote.runtime.engine.device import Device
+from gridmote.runtime.engine.event import Event
+from gridmote.runtime.engine.event_log import EventLog
+from gridmote.runtime.engine.event_words import describe
+from gridmote.runtime.engine.leeway import Leeway
+from gridmote.runtime.engine.services import Services
+from gridmote.runtime.engine.status import Status
+from gridmote.runtime.errors import AgentError, own_stack
+from gridmote.runtime.ticks import to_seconds
+
+_LONG = 64  # bytes, from which it pays to decode a broadcast once for all its hearers
+
+
+class Loop:
+    def __init__(self, services: Services, first_rank: int, log: EventLog | None) -> None:
+        self.devices: list[Device] = []  # by rank
+        self.first_rank = first_rank
+        self._services, self._log, self._ids = services, log, services.rules.ids
+
+    def advance(self, until: int, leeway: Leeway | None) -> Status:
+        """Run the window that ends at `until`, and then as many more as `leeway` allows."""
+        queue, updates = self._services.queue, self._services.updates
+        outboxes = self._services.wiring.outboxes
+        updates.is_alone = not outboxes
+        if leeway is not None:
+            leeway.begin(queue)
+        while until:
+            self._run_window(until)
+            has_post = outboxes and any([box.buckets for box in outboxes.values()])  # noqa: C419
+            if leeway is None or has_post or not updates.are_none():
+                break
+            until = leeway.next_until(queue)
+        return updates.take(queue)
+
+    def _run_window(self, until: int) -> None:
+        services = self._services
+        queue, ledger = services.queue, services.ledger
+        if services.space is not None:
+            services.space.past = queue.until
+        events = queue.open(until)
+        if events:
+            ledger.open_window(until - 1 - (until - 1) % queue.calendar.width)
+        while (event := queue.next(events)) is not None:
+            device = self.devices[event.rank - self.first_rank]
+            if self._log is not None:
+                self._log.begin(event, device.index, device.serial)
+            try:
+                self._handle(device, event)
+            except (Exception, SystemExit) as error:
+                time = to_seconds(event.time)
+                raise AgentError(device.id, time, describe(event), own_stack(error)) from error
+            ledger.turn_page_if_full()
+
+    def _handle(self, device: Device, event: Event) -> None:
+        if event.kind is not None:
+            if self._services.delivery.admit(device, event):
+                self._deliver(device, event)
+        elif event.content is not None:
+            event.content(event.detail)
+        else:
+            self._services.delivery.on_notice(event.rank, event.detail)
+
+    def _deliver(self, device: Device, event: Event) -> None:
+        kind, payload, sender = event.kind, event.content, event.detail
+        forged_name = None if sender == self._ids[event.origin] else sender
+        self._services.ledger.delivered(
+            event.time, event.rank, event.origin, event.serial, kind, payload, forged_name
+        )
+        if not kind.noise:
+            decode = kind.decode if len(payload) < _LONG else kind.decode_long
+            device.protocol.on_message(device, sender, decode(payload))

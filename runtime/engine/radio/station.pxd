@@ -1,0 +1,5 @@
+from gridmote.runtime.engine.delivery cimport Port
+
+
+cdef class Station(Port):
+    cpdef void draw(self, double watts)

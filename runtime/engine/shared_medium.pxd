@@ -1,0 +1,19 @@
+cimport cython
+
+from gridmote.runtime.api.kinds cimport Kind
+from gridmote.runtime.engine.delivery cimport Delivery, Port
+from gridmote.runtime.engine.event cimport Event
+from gridmote.runtime.engine.status cimport Updates
+from gridmote.runtime.physics.medium cimport Medium
+from gridmote.runtime.streams cimport Stream
+
+
+cdef class SharedMedium(Delivery):
+    cdef Updates _updates
+    cdef Medium _medium
+    cdef public dict _noise
+
+    cdef Kind _transmit(self, Port port, sender, to, tuple links, tuple price, message)
+    @cython.locals(noise=Stream)
+    cdef _spoilt(self, Port port, Event event)
+    cdef list overheard(self, Port port, slots_ago, signal)

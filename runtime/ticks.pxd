@@ -1,0 +1,15 @@
+# For the engine's own times, which all fit in 64 bits. Python's callers keep those of ticks.py.
+
+from libc.math cimport rint
+
+
+cdef inline long long to_ticks(double seconds):
+    if -9e9 < seconds < 9e9:
+        return <long long> rint(seconds * 1e9)
+    return round(seconds * 1e9)
+
+
+cdef inline double to_seconds(long long ticks):
+    if -(1LL << 53) < ticks < 1LL << 53:
+        return <double> ticks / 1e9
+    return <object> ticks / <object> 1_000_000_000  # a double would round it before the division
