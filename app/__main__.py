@@ -1,6 +1,6 @@
 import sys
 
-from gridmote.cli import main
+from gridmote.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

@@ -19,7 +19,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from gridmote.protocols.reliable import Ack, Data, Retry
+from gridmote.protocols.reliable import FRAMES, Ack, Data, Retry
 from gridmote.runtime.api.layer import Layer
 from gridmote.runtime.api.messages import Message
 from gridmote.runtime.api.protocol import Node, Protocol
@@ -133,7 +133,7 @@ class AdaptiveHeartbeats(Layer):
 
     def send(self, to: str, message: Message) -> None:
         self.below.send(to, message)
-        if not isinstance(message, Data | Ack) or (watch := self.watches.get(to)) is None:
+        if not isinstance(message, FRAMES) or (watch := self.watches.get(to)) is None:
             return
         if not isinstance(message, Retry):
             watch.frame_sent_at = self.now
@@ -183,7 +183,7 @@ class AdaptiveHeartbeats(Layer):
 
     def _judge(self, neighbour: str, *, is_heard: bool, hears_me: bool) -> None:
         watch = self.watches[neighbour]
-        if (is_heard, hears_me) == (watch.is_heard, watch.hears_me):
+        if is_heard == watch.is_heard and hears_me == watch.hears_me:
             return
         was_up, watch.is_heard, watch.hears_me = watch.is_up, is_heard, hears_me
         self.interval = 1

@@ -9,8 +9,7 @@ the others with `Halt`, which takes N - 2 more messages.
 """
 
 import math
-from enum import Enum, auto
-from typing import Any
+from typing import Any, Literal
 
 from gridmote.runtime.api.messages import Message
 from gridmote.runtime.api.protocol import Node, Protocol
@@ -58,11 +57,7 @@ class Halt(Message, frozen=True):
 
 SEVEN_TYPES = (Connect, Initiate, Test, Accept, Reject, Report, ChangeRoot)
 
-
-class Edge(Enum):
-    BASIC = auto()
-    BRANCH = auto()
-    REJECTED = auto()
+Edge = Literal["basic", "branch", "rejected"]
 
 
 class GHS(Protocol):
@@ -81,7 +76,7 @@ class GHS(Protocol):
 
     @property
     def branches(self) -> list[str]:
-        return [other for other, edge in self.edges.items() if edge is Edge.BRANCH]
+        return [other for other, edge in self.edges.items() if edge == "branch"]
 
     @property
     def children(self) -> list[str]:
@@ -89,7 +84,7 @@ class GHS(Protocol):
 
     def on_start(self, node: Node) -> None:
         lightest_first = sorted(node.neighbours, key=lambda other: rank_of(node, other))
-        self.edges = dict.fromkeys(lightest_first, Edge.BASIC)
+        self.edges = dict.fromkeys(lightest_first, "basic")
         if lightest_first:
             self._connect(node, lightest_first[0])
         else:
@@ -111,40 +106,40 @@ class GHS(Protocol):
         return self._ready(*deferred)
 
     def _ready(self, sender: str, message: Message) -> bool:
-        match message:
-            case Connect(level):
-                return level < self.level or self.edges[sender] is not Edge.BASIC
-            case Test(level):
-                return level <= self.level
-            case Report():
-                return sender != self.parent or not self.searching
+        if isinstance(message, Test):
+            return message.level <= self.level
+        if isinstance(message, Report):
+            return sender != self.parent or not self.searching
+        if isinstance(message, Connect):
+            return message.level < self.level or self.edges[sender] != "basic"
         return True
 
     def _handle(self, node: Node, sender: str, message: Message) -> None:
-        match message:
-            case Connect(level) if level < self.level:
-                self._absorb(node, sender)
-            case Connect():
-                node.send(sender, Initiate(self.level + 1, rank_of(node, sender), searching=True))
-            case Initiate() if message.level > self.level:  # else a lie has closed a cycle
+        if isinstance(message, Test):
+            self._answer_test(node, sender, message.fragment)
+        elif isinstance(message, Initiate):
+            if message.level > self.level:  # else a lie has closed a cycle
                 self._join(node, sender, message)
-            case Test(_, fragment):
-                self._answer_test(node, sender, fragment)
-            case Accept() if sender == self.testing:
-                self.testing = None
-                self._consider(node, rank_of(node, sender), sender)
-            case Reject() if sender == self.testing:
-                self._reject(sender)
-                self._test_next(node)
-            case Report(weight, low_end, high_end):
-                self._on_report(node, sender, (weight, low_end, high_end))
-            case ChangeRoot():
-                self._change_root(node)
-            case Halt():
-                self._halt(node)
+        elif isinstance(message, Report):
+            self._on_report(node, sender, (message.weight, message.low_end, message.high_end))
+        elif isinstance(message, Accept) and sender == self.testing:
+            self.testing = None
+            self._consider(node, rank_of(node, sender), sender)
+        elif isinstance(message, Reject) and sender == self.testing:
+            self._reject(sender)
+            self._test_next(node)
+        elif isinstance(message, Connect):
+            if message.level < self.level:
+                self._absorb(node, sender)
+            else:
+                node.send(sender, Initiate(self.level + 1, rank_of(node, sender), searching=True))
+        elif isinstance(message, ChangeRoot):
+            self._change_root(node)
+        elif isinstance(message, Halt):
+            self._halt(node)
 
     def _branch(self, node: Node, other: str) -> None:
-        self.edges[other] = Edge.BRANCH
+        self.edges[other] = "branch"
         node.note("branches", self.branches, traced=False)
 
     def _connect(self, node: Node, other: str) -> None:
@@ -160,19 +155,21 @@ class GHS(Protocol):
     def _join(self, node: Node, parent: str, order: Initiate) -> None:
         self.level, self.fragment, self.searching = order.level, order.fragment, order.searching
         self.parent, self.best, self.best_via = parent, NO_LINK, None
-        for child in self.children:
+        children = self.children
+        for child in children:
             node.send(child, order)
         if self.searching:
-            self.unreported = self.children
+            self.unreported = children
             self._test_next(node)
 
     def _test_next(self, node: Node) -> None:
-        basic = (other for other, edge in self.edges.items() if edge is Edge.BASIC)
-        self.testing = next(basic, None)
-        if self.testing is None:
-            self._report_if_complete(node)
-        else:
-            node.send(self.testing, Test(self.level, self.fragment))
+        for other, edge in self.edges.items():
+            if edge == "basic":
+                self.testing = other
+                node.send(other, Test(self.level, self.fragment))
+                return
+        self.testing = None
+        self._report_if_complete(node)
 
     def _answer_test(self, node: Node, sender: str, fragment: Rank) -> None:
         if fragment != self.fragment:
@@ -185,8 +182,8 @@ class GHS(Protocol):
             node.send(sender, Reject())
 
     def _reject(self, other: str) -> None:
-        if self.edges[other] is Edge.BASIC:
-            self.edges[other] = Edge.REJECTED
+        if self.edges[other] == "basic":
+            self.edges[other] = "rejected"
 
     def _consider(self, node: Node, rank: Rank, via: str) -> None:
         if rank < self.best:
@@ -213,7 +210,7 @@ class GHS(Protocol):
         via, self.best_via = self.best_via, None
         if via is None:
             return
-        if self.edges[via] is Edge.BRANCH:
+        if self.edges[via] == "branch":
             node.send(via, ChangeRoot())
         else:
             self._connect(node, via)
@@ -239,4 +236,5 @@ class GHS(Protocol):
 
 
 def rank_of(node: Node, other: str) -> Rank:
-    return node.neighbours[other], min(node.id, other), max(node.id, other)
+    weight, own = node.neighbours[other], node.id
+    return (weight, own, other) if own < other else (weight, other, own)

@@ -42,6 +42,9 @@ class Ack(Message, frozen=True):
     number: int
 
 
+FRAMES = (Data, Ack)
+
+
 class Hello(Message, frozen=True):
     """Tells a neighbour of a reboot, even if the protocol has nothing to say."""
 
@@ -80,7 +83,7 @@ class Reliable(Layer):
 
     def send(self, to: str, message: Message) -> None:
         peer = self.peers.get(to)
-        if peer is None or isinstance(unwrap(message), self.skip):
+        if peer is None or (self.skip and isinstance(unwrap(message), self.skip)):
             self.below.send(to, message)
             return
         peer.sent += 1
@@ -118,7 +121,7 @@ class Reliable(Layer):
             self._transmit(to, number)
 
     def on_message(self, node: Node, sender: str, message: Any) -> None:
-        if not isinstance(message, Data | Ack):
+        if not isinstance(message, FRAMES):
             self.inner.on_message(self, sender, message)
             return
         if sender not in self.peers or message.my_boots < self.peers[sender].boots:

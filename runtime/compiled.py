@@ -30,8 +30,7 @@ class Engine(NamedTuple):
 
 @functools.cache
 def _declarations(root: Path) -> list[Path]:
-    found = (path for layer in ("runtime", "solvers") for path in (root / layer).rglob("*.pxd"))
-    return sorted(found, key=Path.as_posix)
+    return sorted((root / "runtime").rglob("*.pxd"), key=Path.as_posix)
 
 
 def sources(root: Path) -> list[Path]:

@@ -51,8 +51,7 @@ class Sinkhole(Attack):
         if self.proof == "own":
             return routing.as_collector()
         # It takes the place of the neighbour with the fewest hops, at the least cost that passes.
-        offers = (offer for _, offer in routing.offers.values())
-        nearest = min(offers, key=lambda offer: len(offer.path), default=advert)
+        nearest = min(routing.offers.values(), key=lambda offer: len(offer.path), default=advert)
         hops = len(nearest.path) - 1
         path = (*nearest.path[:-1], routing.id) if hops else nearest.path
         return Advert(float(hops), path, nearest.proof)

@@ -100,7 +100,7 @@ class Station(Layer):
             node.send(to, replace(packet, hops=packet.hops + 1))
 
     def on_message(self, node: Node, sender: str, message: Any) -> None:
-        if not isinstance(message, Packet | Parcel):
+        if not isinstance(message, (Packet, Parcel)):
             return
         if not message.downward:
             self.down[message.meter] = sender

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs itself, so that `--help` is quick."""
 
+import gc
 import io
 import os
 import signal
@@ -13,6 +14,19 @@ from gridmote.cli import new, runs, tools  # noqa: F401 (they add their commands
 from gridmote.cli.options import BAD_INPUT, BROKEN, INTERRUPTED, app, say
 from gridmote.errors import InputError
 from gridmote.runtime.errors import RunError
+from gridmote.runtime.hosting.garbage import RARELY
+
+
+def script() -> int:
+    """`main`, in a process that does nothing else."""
+    if sys.argv[1:2] in (["run"], ["replay"], ["resume"]):  # one of many runs is freed after each
+        gc.set_threshold(*RARELY)
+    status = main()
+    # Freeing a large world object by object takes seconds. A plug-in's may hold files to flush.
+    catalog = sys.modules.get("gridmote.scenarios.catalog")
+    if not (catalog and catalog.Catalog.has_met_plugins):
+        gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -24,7 +24,11 @@ def _tell_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        print(f"gridmote {version('gridmote')}")
+        from gridmote.runtime.compiled import engine
+
+        name, why = engine()
+        runs = f"the plain Python engine, since {why}" if name == "python" else "the compiled engine"
+        print(f"gridmote {version('gridmote')}, with {runs}")
         raise typer.Exit
 
 

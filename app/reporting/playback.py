@@ -3,13 +3,14 @@
 import bisect
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from operator import itemgetter
 from statistics import fmean
 
 from gridmote.reporting.integrity import check_record
 from gridmote.reporting.panels import Point
 from gridmote.reporting.record import Record, is_number
-from gridmote.reporting.thinning import Histories, Sample, lot, share_out
+from gridmote.reporting.thinning import Histories, Sample, in_sample, lot, share_out
 from gridmote.runtime.accounts import trace
 from gridmote.runtime.settings import LARGEST
 from gridmote.runtime.ticks import NEVER, to_seconds, to_ticks
@@ -149,7 +150,7 @@ def _add_trace(
     samples = share_out(record.result["messages"]["by_type"])
     ways, values = Histories(playback.end), Histories(playback.end)
     first, last = to_ticks(playback.start), to_ticks(playback.end)
-    for blocks in reader.slices():
+    for blocks in reader.slices(partial(in_sample, samples)):
         earliest = NEVER
         for layouts, records in blocks:
             earliest = min(earliest, records[0][0] if records else NEVER)

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+
 MOST_FLIGHTS = 60_000
 MOST_SAMPLES = 120_000  # of positions, and again of values
 
@@ -34,8 +36,24 @@ def share_out(by_type: dict[str, Any]) -> dict[str, Transmissions]:
     return {name: Transmissions(shares[name]) for name in by_type}
 
 
-def lot(sender: int, serial: int) -> int:
+def lot(sender: Any, serial: Any) -> Any:
+    """Of integers, or of arrays of them without a sign. No mask reaches the bits that differ."""
     return (sender * 0x9E3779B97F4A7C15 + serial * 0xC2B2AE3D27D4EB4F) >> 32
+
+
+def in_sample(
+    samples: dict[str, Transmissions],
+    layouts: Any,
+    kinds: np.ndarray,
+    senders: np.ndarray,
+    serials: np.ndarray,
+) -> np.ndarray:
+    """The trace's `Sieve` for the samples as they are now."""
+    masks = np.zeros(len(kinds), np.uint64)
+    for code, (name, _) in layouts.items():
+        if name in samples and samples[name].mask:
+            masks[kinds == code] = samples[name].mask
+    return np.asarray(lot(senders.astype(np.uint64), serials.astype(np.uint64)) & masks == 0)
 
 
 class Histories:

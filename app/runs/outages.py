@@ -26,10 +26,7 @@ class Outages:
         state = set(down), [aimed for aimed in self._severing if aimed.active(now)]
         if state != self._state:
             self._state = state
-            graph = self._survivors = self._network.copy()
-            graph.remove_nodes_from(down)
-            for fault in state[1]:
-                graph.remove_edges_from([link for link in graph.edges if _severs(fault, *link)])
+            self._survivors = _without(self._network, *state)
         return self._survivors
 
     def was_out(self, a: str, b: str, since: int, until: int) -> bool:
@@ -39,7 +36,23 @@ class Outages:
         return any(cause.start <= until and since < cause.end for cause in causes)
 
 
+def _without(network: Any, down: set[str], faults: list[Aimed]) -> Any:
+    """It shares the links' attributes with the network, for `copy` takes five times as long."""
+    graph = network.__class__()
+    graph.graph.update(network.graph)
+    graph.add_nodes_from((a, data) for a, data in network.nodes(data=True) if a not in down)
+    links = graph._adj
+    for a, own in links.items():
+        for b, link in network._adj[a].items():
+            if b not in own and b in links:
+                own[b] = links[b][a] = link
+    for fault in faults:
+        ends = [a for a in fault.cuts or fault.targets if a in links]  # each severed link has one
+        graph.remove_edges_from([(a, b) for a in ends for b in links[a] if _severs(fault, a, b)])
+    return graph
+
+
 def _severs(fault: Aimed, a: str, b: str) -> bool:
     if fault.cuts:
         return b in fault.cuts.get(a, ())
-    return any(fault.entry.covers(fault.targets, *ends) for ends in ((a, b), (b, a)))
+    return bool(fault.entry.covers(fault.targets, a, b) or fault.entry.covers(fault.targets, b, a))

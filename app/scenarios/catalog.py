@@ -35,20 +35,26 @@ def several(plugins: Plugin | Iterable[Plugin]) -> tuple[Plugin, ...]:
 
 
 class Catalog:
+    """Importing all studies takes half a second, so a run with no plug-in imports only its own."""
+
+    has_met_plugins = False  # in this process
+
     def __init__(self, plugins: Iterable[Plugin] = ()) -> None:
-        self.studies: dict[str, type[Study]] = {}
-        self.attacks: dict[str, type[Attack]] = {attack.kind: attack for attack in ATTACKS}
+        self._studies: dict[str, type[Study]] = {}
+        self._attacks: dict[str, type[Attack]] = {attack.kind: attack for attack in ATTACKS}
         self.files: dict[str, bytes] = {}  # of the plug-ins, by name
-        for module in pkgutil.walk_packages(studies.__path__, f"{studies.__name__}."):
-            self._add(importlib.import_module(module.name))
-        for entry in importlib.metadata.entry_points(group=ENTRY_POINTS):
+        plugins, installed = several(plugins), importlib.metadata.entry_points(group=ENTRY_POINTS)
+        if plugins or installed:
+            Catalog.has_met_plugins = True
+            self._add_bundled()  # so that a name that is taken is refused
+        for entry in installed:
             try:
                 self._add(entry.load())
             except Exception as error:
                 stack = own_stack(error)
                 raise RunError(f"the installed plug-in {entry.name!r} failed\n{stack}") from error
         bundled = self._classes()
-        for plugin in several(plugins):
+        for plugin in plugins:
             with blame(str(getattr(plugin, "__name__", plugin))):
                 loaded = (
                     self._load(Path(plugin)) if isinstance(plugin, str | os.PathLike) else plugin
@@ -57,15 +63,43 @@ class Catalog:
                     raise InputError("has no Study with a `name` and no Attack with a `kind`")
         self.own = [each for each in self._classes() if each not in bundled]
 
+    @property
+    def studies(self) -> dict[str, type[Study]]:
+        self._add_bundled()
+        return self._studies
+
+    @property
+    def attacks(self) -> dict[str, type[Attack]]:
+        self._add_bundled()
+        return self._attacks
+
+    def study(self, name: str) -> type[Study] | None:
+        if name not in self._studies:
+            self._add_bundled(name.replace("-", "_"))
+        return self._studies.get(name) or self.studies.get(name)
+
+    def attacks_with(self, kinds: Iterable[str]) -> dict[str, type[Attack]]:
+        """These at least, or else all that there are."""
+        return self._attacks if self._attacks.keys() >= set(kinds) else self.attacks
+
+    def _add_bundled(self, only: str | None = None) -> None:
+        for found in pkgutil.iter_modules(studies.__path__):
+            if only in (None, found.name):
+                module = importlib.import_module(f"{studies.__name__}.{found.name}")
+                self._add(module)
+                parts = getattr(module, "__path__", [])
+                for part in pkgutil.walk_packages(parts, f"{module.__name__}."):
+                    self._add(importlib.import_module(part.name))
+
     def _classes(self) -> list[type[Study] | type[Attack]]:
-        return [*self.studies.values(), *self.attacks.values()]
+        return [*self._studies.values(), *self._attacks.values()]
 
     def _add(self, plugin: Any) -> int:
         """Take in a class, or every class of a module. Returns how many there were."""
         if isinstance(plugin, ModuleType):
             classes = [item for item in vars(plugin).values() if isinstance(item, type)]
             return sum(map(self._add, classes))
-        shelves: Any = ((Study, "name", self.studies), (Attack, "kind", self.attacks))
+        shelves: Any = ((Study, "name", self._studies), (Attack, "kind", self._attacks))
         for base, key, known in shelves:
             if isinstance(plugin, type) and issubclass(plugin, base) and key in vars(plugin):
                 name = vars(plugin)[key]

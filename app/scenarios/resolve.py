@@ -107,10 +107,9 @@ def resolve(draft: Draft, catalog: Catalog) -> Setup:
 def _resolve(draft: Draft, catalog: Catalog) -> Setup:
     top = outline(draft.data)
     with blame("study"):
-        if top.study not in catalog.studies:
+        if (study_type := catalog.study(top.study)) is None:
             problem = unknown("study", top.study, catalog.studies)
             raise InputError(f"{problem} (a study of your own needs --plugin)")
-    study_type = catalog.studies[top.study]
 
     params = validate(study_type.Params, top.params, "params")
     defaults = study_type.defaults_for(params)
@@ -122,7 +121,7 @@ def _resolve(draft: Draft, catalog: Catalog) -> Setup:
     output = validate(Output, table("output"), "output")
     bounds = validate(Bounds, top.hunt, "hunt")
     variants = changes(top.variants)
-    entries = _read_injections(top, catalog)
+    entries = _read_injections(top, study_type, catalog)
     tables: dict[str, Settings] = {}
 
     inputs = Inputs(draft.base, draft.overridden, list(draft.warnings), draft.files)
@@ -194,17 +193,18 @@ def _check_without_radio(entries: Mapping[str, Injection]) -> None:
             raise InputError(f"{where}: {entry.kind!r} needs a [radio] table")
 
 
-def _read_injections(top: Outline, catalog: Catalog) -> dict[str, Injection]:
+def _read_injections(top: Outline, study: type[Study], catalog: Catalog) -> dict[str, Injection]:
     """The faults and then the attacks, by their place in the scenario."""
     entries = {}
-    for key, kinds in (("faults", FAULTS), ("attacks", catalog.attacks)):
+    attacks = catalog.attacks_with(str(table.get("kind")) for table in top.attacks)
+    for key, kinds in (("faults", FAULTS), ("attacks", attacks)):
         for number, table in enumerate(getattr(top, key)):
             where, kind = f"{key}[{number}]", str(table.get("kind"))
             if kind not in kinds and kind in FAULTS | catalog.attacks:
                 home = "faults" if kind in FAULTS else "attacks"
                 raise InputError(f"{where}: {kind!r} belongs under [[{home}]]")
             only_in = getattr(kinds.get(kind), "study", None)
-            if only_in not in (None, *_kinship(catalog.studies[top.study])):
+            if only_in not in (None, *_kinship(study)):
                 raise InputError(f"{where}: {kind!r} applies to the study {only_in!r} alone")
             entries[where] = _one_of(kinds, "kind", table, where)
     return entries

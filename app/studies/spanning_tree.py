@@ -1,7 +1,9 @@
 """The study `spanning-tree`."""
 
+import itertools
 import math
-from collections.abc import Iterable
+import operator
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import networkx as nx
@@ -20,10 +22,30 @@ from gridmote.studies.common.trees import claimed_tree
 class _Target:
     """What the agents that are up should arrive at."""
 
-    def __init__(self, network: Any, alive: Any) -> None:
-        self.alive, self.down = alive, [agent for agent in network if agent not in alive]
+    def __init__(self, alive: Any) -> None:
+        self.alive = alive
         least = list(nx.minimum_spanning_edges(alive, data=False))
         self.parts, self.least = len(alive) - len(least), self.weigh(least)
+        self._seen: dict[str, Collection[str]] = {}  # each agent's branches, when last judged
+        self._claims = 0  # in all of those
+        self._is_met: bool | None = None
+
+    def is_met_by(self, branches: Mapping[str, Collection[str]]) -> bool:
+        """The whole test is slow, so it needs a change in them, and the right number of them."""
+        seen, alive = self._seen, self.alive
+        is_new = map(operator.is_not, branches.values(), map(seen.get, branches))
+        for agent in list(itertools.compress(branches, is_new)):
+            before, after = set(seen.get(agent, ())), set(branches[agent])
+            seen[agent] = branches[agent]
+            if before != after and agent in alive:
+                self._claims += len(after) - len(before)
+                self._is_met = None
+        if self._claims != 2 * (len(alive) - self.parts):
+            return False
+        if self._is_met is None:
+            tree, spans = claimed_tree(alive, lambda a: seen.get(a, ()), self.parts)
+            self._is_met = spans and self.weigh(tree) == self.least
+        return self._is_met
 
     def weigh(self, tree: Iterable[Link]) -> float:
         """All minimum trees have the same weights, and fsum does not depend on their order."""
@@ -62,16 +84,11 @@ class SpanningTree(Study):
 
     def _target(self, alive: Any) -> _Target:
         if self._latest is None or self._latest.alive is not alive:
-            self._latest = _Target(self.network, alive)
+            self._latest = _Target(alive)
         return self._latest
 
     def is_right(self, scene: Scene) -> bool:
-        target, noted = self._target(scene.survivors), scene.notes.get("branches", {})
-        claims = sum(map(len, noted.values())) - sum(len(noted.get(a, ())) for a in target.down)
-        if claims != 2 * (len(target.alive) - target.parts):  # far quicker than the whole test
-            return False
-        tree, spans = claimed_tree(target.alive, lambda a: noted.get(a, ()), target.parts)
-        return spans and target.weigh(tree) == target.least
+        return self._target(scene.survivors).is_met_by(scene.notes.get("branches", {}))
 
     def judge(self, outcome: Outcome) -> Verdict:
         alive, reports = outcome.survivors, outcome.reports

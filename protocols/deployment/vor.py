@@ -8,7 +8,7 @@ Beacons are background traffic, so a run goes quiet when nobody moves any more.
 import math
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from gridmote.protocols.deployment.findings import TrustRule
@@ -51,11 +51,21 @@ class Tuning:
     corona: float
     share_proofs: bool
     distrusts: TrustRule | None = None  # in the place of the bundled rules
+    # Each sensor's last two moves and what they follow from, for all who check them ask in turn.
+    _moves: dict[Any, tuple[Any, Point]] = field(default_factory=dict, init=False, compare=False)
 
     def lawful_move(
         self, round: int, id: str, place: Point, ids: Sequence[str], places: tuple[Point, ...]
     ) -> Point:
         """Where the sensor `id` must go, among these neighbours."""
+        question, known = (round, place, ids, places), self._moves.get((id, round % 2))
+        goal = known[1] if known and known[0] == question else self._work_out(id, *question)
+        self._moves[id, round % 2] = question, goal  # the next asks with these very tuples
+        return goal
+
+    def _work_out(
+        self, id: str, round: int, place: Point, ids: Sequence[str], places: tuple[Point, ...]
+    ) -> Point:
         if place in places:
             places = tuple(_apart(id, place, *other) for other in zip(ids, places, strict=True))
         elif len(places) > 1 and _in_line(place, places):

@@ -76,7 +76,8 @@ class MeshRouting(Layer):
         self.parent: str | None = None
         self.route = Advert(math.inf, (), None)
         self.told = self.route
-        self.offers: dict[str, tuple[float, Advert]] = {}  # with the link's weight added
+        self.offers: dict[str, Advert] = {}
+        self.costs: dict[str, float] = {}  # of the offers, with the link's weight added
         self.too_dear = math.inf  # for a place among the offers
         self.liars: dict[str, None] = {}
         self.doubted: str | None = None  # its own collector, until it has been tested
@@ -121,10 +122,17 @@ class MeshRouting(Layer):
             self._doubt(message.silent)
         cost = message.cost + self.neighbours.get(sender, math.inf)
         if (cost < self.too_dear or sender in self.offers) and self._credible(sender, message):
-            self.offers[sender] = cost, message
-        elif self.offers.pop(sender, None) is None:
+            self.offers[sender], self.costs[sender] = message, cost
+        elif not self._forget(sender):
             return
         self._choose(message.silent if sender == self.parent else None)
+
+    def _forget(self, neighbour: str) -> bool:
+        """Whether it had made an offer."""
+        if neighbour not in self.offers:
+            return False
+        del self.offers[neighbour], self.costs[neighbour]
+        return True
 
     def _credible(self, sender: str, advert: Advert) -> bool:
         hops, proof = len(advert.path) - 1, advert.proof
@@ -145,9 +153,9 @@ class MeshRouting(Layer):
         return True
 
     def _doubt(self, collector: str) -> None:
-        for neighbour, (_, advert) in list(self.offers.items()):
+        for neighbour, advert in list(self.offers.items()):
             if advert.path[0] == collector and neighbour != self.parent:
-                del self.offers[neighbour]
+                self._forget(neighbour)
                 self.too_dear = math.inf
         if self.route.path[:1] == (collector,) and self.doubted != collector:
             self.doubted = collector
@@ -156,28 +164,25 @@ class MeshRouting(Layer):
             self.set_alarm(wait + (wait + 1) * self.random.random(), "check")
 
     def on_link_down(self, node: Node, neighbour: str) -> None:
-        if self.offers.pop(neighbour, None):
+        if self._forget(neighbour):
             is_collector = self.route.path[0] == neighbour
             if is_collector:
                 self._doubt(neighbour)
             self._choose(neighbour if is_collector else None)
 
     def _choose(self, silent: str | None) -> None:
-        offers, before = self.offers, (self.parent, self.route.path[:1])
-        if len(offers) > _KEPT:
-            del offers[max((o for o in offers if o != self.parent), key=lambda o: offers[o][0])]
-        full = len(offers) == _KEPT
-        self.too_dear = max(cost for cost, _ in offers.values()) if full else math.inf
-        best = min(offers, key=lambda neighbour: offers[neighbour][0], default=None)
-        if best is None:
+        costs, before = self.costs, (self.parent, self.route.path[:1])
+        if len(costs) > _KEPT:
+            others = [neighbour for neighbour in costs if neighbour != self.parent]
+            self._forget(max(others, key=costs.__getitem__))
+        self.too_dear = max(costs.values()) if len(costs) == _KEPT else math.inf
+        if not costs:
             self.parent, self.route = None, Advert(math.inf, (), None)
         else:
-            if (
-                self.parent not in offers
-                or offers[best][0] < offers[self.parent][0] - _WORTH_A_CHANGE
-            ):
-                self.parent = best
-            cost, heard = offers[self.parent]
+            least = min(costs.values())
+            if self.parent not in costs or least < costs[self.parent] - _WORTH_A_CHANGE:
+                self.parent = min(costs, key=costs.__getitem__)
+            cost, heard = costs[self.parent], self.offers[self.parent]
             proof = heard.proof and Proof(hashed(heard.proof.token, 1), heard.proof.signature)
             self.route = Advert(cost, (*heard.path, self.id), proof)
         if (self.parent, self.route.path[:1]) != before:

@@ -64,6 +64,9 @@ class Pong(Signal, frozen=True):
     counted_as: ClassVar[Purpose] = "upkeep"
 
 
+_OWN, _ANSWERS = (Signal, Frame), (Grant, Refusal)
+
+
 class Queued(NamedTuple):
     to: str | None
     message: Message
@@ -248,27 +251,26 @@ class SlottedMAC(Layer):
             self._ping(tag)
 
     def on_message(self, node: Node, sender: str, message: Any) -> None:
-        if not isinstance(message, Signal | Frame):
+        if not isinstance(message, _OWN):
             self.inner.on_message(self, sender, message)
             return
-        if self.pings.pop(sender, None):
+        if self.pings and self.pings.pop(sender, None):
             self.cancel_alarm(sender)
-        match message:
-            case Frame():
-                self._on_frame(sender, message)
-            case Claim():
-                slot = self.slot
-                free = slot not in (self.granted, self.reserved.claimed + 1)
-                self.granted = slot if free else self.granted
-                node.send(sender, Grant() if free else Refusal())
-            case Grant() | Refusal():
-                self.reserved.on_answer(sender, granted=isinstance(message, Grant))
-            case Receipt(number=number):
-                for queue in (self.reserved, self.contended):
-                    if queue.sent and queue.frames[0][::2] == (sender, number):
-                        queue.next()
-            case Ping():
-                node.send(sender, Pong())
+        if isinstance(message, Frame):
+            self._on_frame(sender, message)
+        elif isinstance(message, Receipt):
+            for queue in (self.reserved, self.contended):
+                if queue.sent and queue.frames[0][::2] == (sender, message.number):
+                    queue.next()
+        elif isinstance(message, Claim):
+            slot = self.slot
+            free = slot not in (self.granted, self.reserved.claimed + 1)
+            self.granted = slot if free else self.granted
+            node.send(sender, Grant() if free else Refusal())
+        elif isinstance(message, _ANSWERS):
+            self.reserved.on_answer(sender, granted=isinstance(message, Grant))
+        elif isinstance(message, Ping):
+            node.send(sender, Pong())
 
     def _on_frame(self, sender: str, frame: Frame[Any]) -> None:
         self.below.send(sender, Receipt(frame.number))

@@ -13,7 +13,7 @@ placement.
 """
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import itemgetter
 from typing import Any, BinaryIO
@@ -42,6 +42,8 @@ STATE = 4  # what happened, such as "crash"
 MOVE = 5  # start, end, origin, goal
 
 Record = tuple[Any, ...]
+Sieve = Callable[[Any, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""Which messages are wanted: from the layouts, and each one's kind, sender and serial."""
 
 
 class DamagedTrace(Exception):
@@ -54,11 +56,21 @@ def pack_block(page: bytes, contents: list[Any], others: list[Record]) -> bytes:
     return zstandard.ZstdCompressor(level=_LEVEL, write_checksum=True).compress(block)
 
 
-def _unpack_block(packed: bytes, ids: np.ndarray, order: np.ndarray) -> Any:
+def _unpack_block(packed: bytes, ids: np.ndarray, order: np.ndarray, sieve: Sieve | None) -> Any:
     if not 0 <= zstandard.frame_content_size(packed) <= LARGEST_BLOCK:
         raise ValueError("a block has no size, or is too large")
     layouts, page, contents, others = msgspec.msgpack.decode(zstandard.decompress(packed))
-    messages = _messages(np.frombuffer(page, journal.ENTRY), contents, ids, order)
+    entries = np.frombuffer(page, journal.ENTRY)
+    if sieve and len(entries):
+        is_delivery = entries["what"] == journal.DELIVERY
+        senders = np.where(is_delivery, entries["peer"], order[entries["rank"]])
+        kept = np.flatnonzero(sieve(layouts, entries["kind"], senders, entries["serial"]))
+        if len(contents) != len(entries):
+            raise ValueError("a block has not one payload for each entry")
+        entries, contents = entries.take(kept), [contents[place] for place in kept.tolist()]
+        places = np.searchsorted(kept, [other[0] for other in others]).tolist()
+        others = [[after, *other[1:]] for after, other in zip(places, others, strict=True)]
+    messages = _messages(entries, contents, ids, order)
     records: list[Any] = []
     done = 0
     for after, *record in others:
@@ -131,11 +143,11 @@ class TraceReader:
             self.ids: list[str] = list(self._head["agents"])
             self._agents = np.array(self.ids, object), np.array(self._head["seated"], np.intp)
 
-    def slices(self) -> Iterator[list[Any]]:
+    def slices(self, sieve: Sieve | None = None) -> Iterator[list[Any]]:
         """The layouts and the records of the blocks of each slice. Far quicker than the events."""
         with _noticing_damage():
             while (blocks := self._values.unpack()) is not None:
-                yield [_unpack_block(block, *self._agents) for block in blocks]
+                yield [_unpack_block(block, *self._agents, sieve) for block in blocks]
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         with _noticing_damage():

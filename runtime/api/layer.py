@@ -15,6 +15,9 @@ class Alarm(NamedTuple):
     tag: Hashable
 
 
+_new_tuple = tuple.__new__  # a third of the cost of calling a `NamedTuple`, and alarms are many
+
+
 class Layer(Protocol, Node):
     """Passes everything through. A subclass overrides what it changes."""
 
@@ -36,10 +39,10 @@ class Layer(Protocol, Node):
     def set_alarm(
         self, delay: float | str, tag: Hashable = None, *, background: bool = False
     ) -> None:
-        self.below.set_timer(delay, Alarm(self, tag), background=background)
+        self.below.set_timer(delay, _new_tuple(Alarm, (self, tag)), background=background)
 
     def cancel_alarm(self, tag: Hashable = None) -> None:
-        self.below.cancel_timer(Alarm(self, tag))
+        self.below.cancel_timer(_new_tuple(Alarm, (self, tag)))
 
     def on_alarm(self, tag: Any) -> None:
         """One of this layer's own timers has run out."""

@@ -1,5 +1,6 @@
 """The engine's side of one agent: the `Node` that its protocol is given."""
 
+import functools
 from collections.abc import Hashable, Iterable, Sequence
 from hashlib import blake2b
 from random import Random
@@ -26,6 +27,11 @@ from gridmote.runtime.ticks import LONGEST_S, parse_duration, to_ticks
 from gridmote.runtime.world import Member
 
 _ENDLESS_S = float(LONGEST_S + 1)
+
+
+@functools.lru_cache(maxsize=4096)  # every hearer of a broadcast checks the same one
+def _signature(seed: int, signer: str, text: str) -> int:
+    return derive(seed, "signature", signer, text) >> 64
 
 
 class Device(Station, Node):
@@ -179,7 +185,9 @@ class Device(Station, Node):
         return self.sign_as(self.id, text)
 
     def sign_as(self, signer: str, text: str) -> int:
-        return derive(self._services.rules.seed, "signature", signer, text) >> 64
+        is_text = type(signer) is str and type(text) is str
+        sign = _signature if is_text else _signature.__wrapped__
+        return sign(self._services.rules.seed, signer, text)
 
     def verify(self, signer: str, text: str, signature: int) -> bool:
         return signature == self.sign_as(signer, text)

@@ -8,7 +8,17 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
+cdef extern from "Python.h":
+    """
+    #ifndef __GNUC__
+    #define __builtin_prefetch(address)
+    #endif
+    """
+    void PyObject_GC_UnTrack(void *)
+    void prefetch "__builtin_prefetch" (void *)
+
 cdef enum:
+    AHEAD = 12  # events, by which the next ones are fetched into the cache
     FEW = 24  # events, up to which insertion is the quickest sort
     SPARSE = 64  # ranks for each event, from which counting does not pay
 
@@ -34,6 +44,8 @@ cpdef Event new_event(
     cdef Event event = Event.__new__(Event)
     event.rank, event.time, event.origin, event.serial = rank, time, origin, serial
     event.kind, event.content, event.detail = kind, content, detail
+    if kind is not None:  # a delivery is in no cycle, and the collector need not go through it
+        PyObject_GC_UnTrack(<void *> event)
     return event
 
 
@@ -93,10 +105,13 @@ cdef int sort_by_counting(PyObject **events, Py_ssize_t count, int top, Py_ssize
 
 
 cpdef void sort_latest_first(list events):
-    cdef Py_ssize_t count = len(events)
+    cdef Py_ssize_t n, count = len(events)
     cdef int bottom = 2**31 - 1, top = 0
     cdef Event event
-    for event in events:
+    for n in range(count):
+        if n + AHEAD < count:
+            prefetch(PySequence_Fast_ITEMS(events)[n + AHEAD])
+        event = events[n]
         if event is None or event.rank < 0:
             raise TypeError("only the events of agents can be sorted")
         bottom, top = min(bottom, event.rank), max(top, event.rank)

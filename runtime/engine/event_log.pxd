@@ -7,6 +7,7 @@ cdef class EventLog(Updates):
     cdef dict _events, _taken
     cdef list _changes
 
-    cpdef void begin(self, event, agent, serial)
+    cpdef void begin(self, event)
+    cpdef void remember(self, event, agent, serial)
     cpdef void note(self, long long now, int agent, name, value)
     cdef _take_changes(self)

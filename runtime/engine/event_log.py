@@ -34,16 +34,15 @@ class EventLog(Updates):
         self._events: dict[tuple[int, int], Event] = {}  # that made them, by agent and number
         self._taken: dict[tuple[int, int], Event] = {}  # those of the last window
 
-    def begin(self, event: Event, agent: int, serial: int) -> None:
-        """An agent, whose latest transmission had this serial, is about to handle an event."""
+    def begin(self, event: Event) -> None:
         self._event, self._change = event, None
+
+    def remember(self, event: Event, agent: int, serial: int) -> None:
+        """The agent sent something as it handled the event. `serial` was its latest before."""
         past = self._senders.get(agent)
         if past is None:
-            self._senders[agent] = deque([(serial, event)], self._depth)
-        elif past[-1][0] == serial:  # the event before this one sent nothing
-            past[-1] = serial, event
-        else:
-            past.append((serial, event))
+            past = self._senders[agent] = deque(maxlen=self._depth)
+        past.append((serial, event))
 
     def note(self, now: int, agent: int, name: str, value: Any) -> None:
         Updates.note(self, now, agent, name, value)

@@ -115,7 +115,7 @@ class EventQueue:
             self.handled += 1
             event = heappop(self._soon)
         elif opened:
-            event = opened.pop()  # it is let go once handled, and the next one made can reuse it
+            event = opened.pop()  # once handled it is let go, for the next one to reuse
         else:
             return None
         self.now = event.time

@@ -2,9 +2,10 @@
 
 import typing
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from gridmote.runtime import compiled
 from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.status import Status
 
@@ -19,6 +20,7 @@ class Hosting:
     gathered_at_s: float | None = None  # when the shards left Ray, since it did not pay
     resumed_at_s: float | None = None  # from a checkpoint
     unsaved: str | None = None  # why checkpoints were given up
+    engine: str = field(default_factory=lambda: compiled.engine().name)
 
 
 class Host(typing.Protocol):

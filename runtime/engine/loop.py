@@ -5,6 +5,7 @@ from gridmote.runtime.engine.event import Event
 from gridmote.runtime.engine.event_log import EventLog
 from gridmote.runtime.engine.event_words import describe
 from gridmote.runtime.engine.leeway import Leeway
+from gridmote.runtime.engine.prefetch import look_ahead
 from gridmote.runtime.engine.services import Services
 from gridmote.runtime.engine.status import Status
 from gridmote.runtime.errors import AgentError, own_stack
@@ -36,21 +37,25 @@ class Loop:
 
     def _run_window(self, until: int) -> None:
         services = self._services
-        queue, ledger = services.queue, services.ledger
+        queue, ledger, log = services.queue, services.ledger, self._log
         if services.space is not None:
             services.space.past = queue.until
         events = queue.open(until)
         if events:
             ledger.open_window(until - 1 - (until - 1) % queue.calendar.width)
         while (event := queue.next(events)) is not None:
+            look_ahead(events, self.devices, self.first_rank)
             device = self.devices[event.rank - self.first_rank]
-            if self._log is not None:
-                self._log.begin(event, device.index, device.serial)
+            serial = device.serial
+            if log is not None:
+                log.begin(event)
             try:
                 self._handle(device, event)
             except (Exception, SystemExit) as error:
                 time = to_seconds(event.time)
                 raise AgentError(device.id, time, describe(event), own_stack(error)) from error
+            if log is not None and device.serial != serial:
+                log.remember(event, device.index, serial)
             ledger.turn_page_if_full()
 
     def _handle(self, device: Device, event: Event) -> None:
@@ -64,7 +69,8 @@ class Loop:
 
     def _deliver(self, device: Device, event: Event) -> None:
         kind, payload, sender = event.kind, event.content, event.detail
-        forged_name = None if sender == self._ids[event.origin] else sender
+        own_name = self._ids[event.origin]
+        forged_name = None if sender is own_name or sender == own_name else sender
         self._services.ledger.delivered(
             event.time, event.rank, event.origin, event.serial, kind, payload, forged_name
         )

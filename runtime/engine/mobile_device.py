@@ -89,27 +89,28 @@ class MobileDevice(Device):
         """A broadcast to all, and a message to someone out of range, take full power."""
         rules, now = self._services.rules, self._queue.now
         space, reach = self._space, self._mobility.radio_range
-        strangers = []
+        here, strangers = space.place(self.index, now), []
         if hearers is None:
             near = space.in_range(self.index, now)
         else:
-            near, here = [], self.position
+            near, farthest = [], 0.0
             for hearer in hearers:
                 other = rules.numbers.get(hearer, self.index)
                 distance = math.dist(here, space.place(other, now))
                 if other != self.index and distance <= reach:
-                    near.append((other, distance))
+                    near.append(other)
+                    farthest = max(farthest, distance)
                 else:
                     strangers.append(hearer)
             if near and not strangers:
-                reach = max([distance for _, distance in near])
+                reach = farthest
 
         met = self._met
-        links = [met.get(other) or self._meet(other) for other, _ in near]
+        links = [met.get(other) or self._meet(other) for other in near]
         if rules.links.half_loss_distance:
-            for link, (_, distance) in zip(links, near, strict=True):
+            for link, other in zip(links, near, strict=True):
                 assert link.impairments
-                link.impairments.set_length(rules.links, distance)
+                link.impairments.set_length(rules.links, math.dist(here, space.place(other, now)))
         return tuple(links), self._services.wiring.price(reach), strangers
 
     def _meet(self, other: int) -> Link:

@@ -4,6 +4,7 @@ from gridmote.runtime.api.kinds cimport Kind
 from gridmote.runtime.engine.delivery cimport Delivery, Port
 from gridmote.runtime.engine.event cimport Event
 from gridmote.runtime.engine.status cimport Updates
+from gridmote.runtime.engine.wiring cimport Link
 from gridmote.runtime.physics.medium cimport Medium
 from gridmote.runtime.streams cimport Stream
 
@@ -14,6 +15,6 @@ cdef class SharedMedium(Delivery):
     cdef public dict _noise
 
     cdef Kind _transmit(self, Port port, sender, to, tuple links, tuple price, message)
-    @cython.locals(noise=Stream)
+    @cython.locals(noise=Stream, link=Link)
     cdef _spoilt(self, Port port, Event event)
     cdef list overheard(self, Port port, slots_ago, signal)

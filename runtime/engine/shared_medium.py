@@ -46,7 +46,8 @@ class SharedMedium(Delivery):
 
     def _spoilt(self, port: Port, event: Event) -> str | None:
         sender = self._rules.ids[event.origin]
-        bit_error = port.links[sender].bit_error
+        link = port.links[sender]
+        bit_error = link.bit_error
         if bit_error is None:
             return None
         slot = event.time // self._latency - 1

@@ -8,7 +8,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-RARELY = (2_000_000, 10, 10)
+RARELY = (5_000_000, 10, 10)
 
 
 @contextmanager

@@ -10,4 +10,5 @@ cdef class Space:
     cdef list _squares
 
     cpdef place(self, agent, now)
+    @cython.locals(x=double, y=double, dx=double, dy=double, surely_in=double, surely_out=double)
     cpdef list in_range(self, agent, now)

@@ -77,8 +77,8 @@ class Space:
             places[agent] = self.place(agent, now)
         return places
 
-    def in_range(self, agent: int, now: int) -> list[tuple[int, float]]:
-        """The others that an agent's radio reaches, in order, each with its distance."""
+    def in_range(self, agent: int, now: int) -> list[int]:
+        """The others that an agent's radio reaches, in order."""
         here, reach = self.place(agent, now), self._reach
         near: set[int] = set()
         for square in self._between(
@@ -86,13 +86,16 @@ class Space:
         ):
             near.update(self._grid.get(square, ()))
         near.discard(agent)
-        goals, moving, dist = self.goals, self._legs, math.dist
-        return [
-            (other, distance)
-            for other in sorted(near)
-            if (distance := dist(here, self.place(other, now) if other in moving else goals[other]))
-            <= reach
-        ]
+        (x, y), found = here, []
+        # The square is far quicker than the distance, which decides only at the very edge.
+        surely_in, surely_out = (reach * (1 - 1e-9)) ** 2, (reach * (1 + 1e-9)) ** 2
+        for other in near:
+            there = self.place(other, now)
+            dx, dy = there[0] - x, there[1] - y
+            square = dx * dx + dy * dy
+            if square < surely_in or (square <= surely_out and math.dist(here, there) <= reach):
+                found.append(other)
+        return sorted(found)
 
     def _file(self, agent: int) -> None:
         """Enter an agent in every square of the grid that its remaining way may touch."""

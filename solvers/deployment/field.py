@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import shapely
 
 from gridmote.solvers.deployment.cells import Ring, voronoi_cell
@@ -91,7 +92,7 @@ class Field:
         """
         turn = 2 * math.pi / sides
         stretched = radius * math.sqrt(turn / math.sin(turn))
-        points = [shapely.Point(place) for place in places]
+        points = shapely.points(np.array(list(places), float).reshape(-1, 2))
         discs = shapely.union_all(shapely.buffer(points, stretched, quad_segs=sides // 4))
         return min(1.0, float(discs.intersection(self.shape).area) / self.area)
 

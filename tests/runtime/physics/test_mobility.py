@@ -130,7 +130,7 @@ def test_the_grid_finds_what_brute_force_finds(walks):
     for agent, (origin, goal, start) in enumerate(walks):
         space.add(Leg(agent, start, start + 10, origin, goal))
     for now in range(0, 22, 3):
-        near = [[other for other, _ in space.in_range(agent, now)] for agent in range(len(walks))]
+        near = [space.in_range(agent, now) for agent in range(len(walks))]
         at = [space.place(agent, now) for agent in range(len(walks))]
         for agent, (origin, goal, start) in enumerate(walks):
             share = min(max((now - start) / 10, 0), 1)
