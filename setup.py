@@ -1,4 +1,4 @@
-"""The folders at the top become the packages of `gridmote`, and the engine is compiled if it can be.
+"""The folders at the top become the packages of `gridmote`, and the engine is compiled.
 
 All else is in pyproject.toml. `runtime/compiled.py` says what is compiled, and when that is used.
 """

@@ -34,7 +34,9 @@ def _declarations(root: Path) -> list[Path]:
 
 
 def sources(root: Path) -> list[Path]:
-    each = (path.with_suffix(end) for path in _declarations(root) for end in (".pxd", ".pyx", ".py"))
+    each = (
+        path.with_suffix(end) for path in _declarations(root) for end in (".pxd", ".pyx", ".py")
+    )
     return [path for path in each if path.exists()]
 
 
@@ -58,7 +60,9 @@ class _SourceFinder:
     def __init__(self, root: Path) -> None:
         self._files = {name: _file(root, name, ".py") for name in modules(root)[:-1]}
 
-    def find_spec(self, name: str, path: Sequence[str] | None, _: object = None) -> ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, _: object = None
+    ) -> ModuleSpec | None:
         return spec_from_file_location(name, self._files[name]) if name in self._files else None
 
 

@@ -9,6 +9,7 @@ from gridmote.runtime.engine.shard import Shard
 from gridmote.runtime.hosting.inline_host import InlineHost
 from gridmote.runtime.hosting.placement import Placement
 from gridmote.runtime.hosting.shipping import pack, unpack
+from gridmote.runtime.ticks import NEVER
 
 
 def shipped(value):
@@ -19,6 +20,7 @@ class LocalShards:
     def __init__(self, world, count, gather_after):
         members = [member for lot in world.members for member in lot]
         self.hosting, self.left, self.one = Hosting(shards=count), gather_after, None
+        self.window = world.rules.window
         self.shards = [shipped(Shard(world.rules, number, count)) for number in range(count)]
         for shard, ranks in zip(self.shards, split(len(members), count), strict=True):
             shard.add(shipped(members[ranks.start : ranks.stop]))
@@ -31,13 +33,22 @@ class LocalShards:
         self.mail = [([], []) for _ in self.shards]
 
     def advance(self, until, leeway):
-        """These shards take no leeway, so the coordinator decides on each of their windows."""
         self.left -= 1
         if self.left == 0:
             self.one = InlineHost.restore(self.save())
         if self.one:
             return self.one.advance(until, leeway)
-        statuses = [shard.advance(until) for shard in self.shards]
+        # Every other window, a shard that alone has work is given its leeway, as on Ray.
+        due = [shard._services.queue.calendar.next_time() for shard in self.shards]
+        first, second = sorted([*due, NEVER])[:2]
+        if leeway is None or second < until or self.left % 2:
+            statuses = [shard.advance(until) for shard in self.shards]
+        else:
+            own = leeway.short_of(second, self.window)
+            statuses = [
+                shard.advance(until, shipped(own) if time == first else None)
+                for shard, time in zip(self.shards, due, strict=True)
+            ]
         for own, shard in enumerate(self.shards):
             for peer, box in shard.outboxes.items():
                 self.mail[peer][1].extend(statuses[own].news)

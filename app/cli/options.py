@@ -27,7 +27,9 @@ def _tell_version(asked: bool) -> None:
         from gridmote.runtime.compiled import engine
 
         name, why = engine()
-        runs = f"the plain Python engine, since {why}" if name == "python" else "the compiled engine"
+        runs = (
+            f"the plain Python engine, since {why}" if name == "python" else "the compiled engine"
+        )
         print(f"gridmote {version('gridmote')}, with {runs}")
         raise typer.Exit
 

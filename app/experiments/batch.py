@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 from gridmote.errors import InputError, unknown
 from gridmote.experiments.survey import survey
 from gridmote.reporting.record import flat
-from gridmote.runs.run import execute
+from gridmote.runs.execution import execute
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting.garbage import rare_collections
 from gridmote.runtime.hosting.placement import Placement

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from gridmote.corrections import REVISION
 from gridmote.runs.verdict import versions
+from gridmote.runtime.compiled import engine
 from gridmote.runtime.engine.coordinator import Coordinator
 from gridmote.runtime.engine.host import Host
 from gridmote.runtime.errors import RunError
@@ -147,6 +148,6 @@ def _cache() -> Path:
 
 
 def _name(simulation: Simulation, folder: Path) -> str:
-    code = versions(), REVISION
+    code = versions(), REVISION, engine().name  # neither engine reads the other's shards
     about = ascii((folder.resolve(), code, simulation.fingerprint, simulation.plan))
     return hashlib.blake2b(about.encode(), digest_size=16).hexdigest()

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 
 from gridmote.corrections import GENERAL, REVISION, Correction
 from gridmote.errors import InputError, quote, some
+from gridmote.runs.execution import check_fit, choose_placement, execute
 from gridmote.runs.folder import read_agent_digests, read_result, rebuild
 from gridmote.runs.result import TRACE, Result
-from gridmote.runs.run import check_fit, choose_placement, execute
 from gridmote.runtime.accounts.trace import DamagedTrace, TraceReader
 from gridmote.runtime.hosting.garbage import rare_collections
 from gridmote.runtime.hosting.placement import PlacementName

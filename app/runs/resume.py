@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from gridmote.errors import InputError
+from gridmote.runs.execution import check_fit, choose_placement, run_in
 from gridmote.runs.folder import RunFolder, read_result, rebuild
 from gridmote.runs.result import Result
-from gridmote.runs.run import check_fit, choose_placement, run_in
 from gridmote.runtime.hosting.garbage import rare_collections
 from gridmote.runtime.hosting.placement import PlacementName
 from gridmote.scenarios.catalog import Plugin

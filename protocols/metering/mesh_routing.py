@@ -76,6 +76,7 @@ class MeshRouting(Layer):
         self.parent: str | None = None
         self.route = Advert(math.inf, (), None)
         self.told = self.route
+        self.followed: Advert | None = None  # from which the route was last made
         self.offers: dict[str, Advert] = {}
         self.costs: dict[str, float] = {}  # of the offers, with the link's weight added
         self.too_dear = math.inf  # for a place among the offers
@@ -177,14 +178,12 @@ class MeshRouting(Layer):
             self._forget(max(others, key=costs.__getitem__))
         self.too_dear = max(costs.values()) if len(costs) == _KEPT else math.inf
         if not costs:
-            self.parent, self.route = None, Advert(math.inf, (), None)
+            self.parent, self.followed, self.route = None, None, Advert(math.inf, (), None)
         else:
             least = min(costs.values())
             if self.parent not in costs or least < costs[self.parent] - _WORTH_A_CHANGE:
                 self.parent = min(costs, key=costs.__getitem__)
-            cost, heard = costs[self.parent], self.offers[self.parent]
-            proof = heard.proof and Proof(hashed(heard.proof.token, 1), heard.proof.signature)
-            self.route = Advert(cost, (*heard.path, self.id), proof)
+            self._follow(costs[self.parent], self.offers[self.parent])
         if (self.parent, self.route.path[:1]) != before:
             self.actuate("route", [self.parent, *self.route.path[:1]])
             self.note("hops", len(self.route.path) - 1 if self.parent else None)
@@ -194,6 +193,11 @@ class MeshRouting(Layer):
         if not same_root or abs(self.route.cost - self.told.cost) > _WORTH_A_CHANGE:
             self.news = silent or self.news
             self._advertise_soon()
+
+    def _follow(self, cost: float, heard: Advert) -> None:
+        if heard is not self.followed or cost != self.route.cost:
+            proof = heard.proof and Proof(hashed(heard.proof.token, 1), heard.proof.signature)
+            self.followed, self.route = heard, Advert(cost, (*heard.path, self.id), proof)
 
     def _advertise_soon(self) -> None:
         self.purpose = None

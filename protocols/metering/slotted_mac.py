@@ -254,7 +254,7 @@ class SlottedMAC(Layer):
         if not isinstance(message, _OWN):
             self.inner.on_message(self, sender, message)
             return
-        if self.pings and self.pings.pop(sender, None):
+        if self.pings.pop(sender, None):
             self.cancel_alarm(sender)
         if isinstance(message, Frame):
             self._on_frame(sender, message)

@@ -1,6 +1,6 @@
 cimport cython
 
-from gridmote.runtime.accounts.page cimport Page, checksum
+from gridmote.runtime.accounts.page cimport Page
 from gridmote.runtime.api.kinds cimport Kind
 
 
@@ -20,7 +20,7 @@ cdef class Ledger:
     )
     cpdef void delivered(
         self, long long now, unsigned int rank, unsigned int sender, unsigned int serial, Kind kind,
-        bytes payload, forged_name,
+        bytes payload, unsigned int check, forged_name,
     )
     cpdef void enter(
         self, long long now, unsigned int rank, unsigned int serial, unsigned int what, Kind kind,

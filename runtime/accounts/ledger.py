@@ -13,9 +13,8 @@ import numpy as np
 from gridmote.runtime.accounts import trace
 from gridmote.runtime.accounts.books import Drop, GivenUp, Reading, Tally
 from gridmote.runtime.accounts.journal import DELIVERY, ENTRY, TRANSMISSION
-from gridmote.runtime.accounts.page import Page, checksum
+from gridmote.runtime.accounts.page import Page
 from gridmote.runtime.accounts.tallies import Tallies
-from gridmote.runtime.api.encoding import encode
 from gridmote.runtime.api.kinds import Kind
 from gridmote.runtime.api.messages import Label
 from gridmote.runtime.physics.supply import Supply
@@ -78,11 +77,10 @@ class Ledger:
         serial: int,
         kind: Kind,
         payload: bytes,
+        check: int,
         forged_name: str | None,
     ) -> None:
-        check = checksum(payload, 0)
-        if forged_name is not None:
-            check = checksum(encode(forged_name), check)
+        """`check` is the checksum of the payload, and then of the name if that is forged."""
         self._page.write(now, 0.0, rank, sender, serial, kind.code, len(payload), check, DELIVERY)
         if self._traces_messages:
             self._contents.append(payload if forged_name is None else (payload, None, forged_name))

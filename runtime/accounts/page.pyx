@@ -1,6 +1,5 @@
 """The twin of page.py."""
 
-import functools
 import zlib
 
 cimport cython
@@ -12,9 +11,6 @@ cdef enum:
 cdef uint32_t[256] REMAINDERS = [
     zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)
 ]
-
-# The hearers of a broadcast are given one payload, whose hash Python works out only once.
-checksum_of_long = functools.lru_cache(maxsize=1024)(zlib.crc32)
 
 
 @cython.final
@@ -54,7 +50,7 @@ cpdef uint32_t checksum(bytes payload, uint32_t so_far):
     cdef uint32_t remainder = ~so_far
     cdef unsigned char byte
     if len(payload) > SHORT:
-        return checksum_of_long(payload, so_far)
+        return zlib.crc32(payload, so_far)
     for byte in payload:
         remainder = REMAINDERS[(remainder ^ byte) & 0xFF] ^ remainder >> 8
     return ~remainder

@@ -5,7 +5,7 @@ cimport cython
 cdef class Kind:
     cdef readonly unsigned int code
     cdef readonly bint background, immutable, noise, rouses, signal
-    cdef readonly object decode, decode_long, label, layout, mark, name, types
+    cdef readonly object decode, label, layout, mark, name, types
 
     cpdef Kind serving(self, purpose)
 

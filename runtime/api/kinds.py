@@ -1,9 +1,7 @@
 """What a message's header tells a receiver, and all that the engine knows of that type."""
 
-import functools
 import importlib
 import zlib
-from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -26,7 +24,7 @@ class Kind:
     """A message type within its envelopes."""
 
     __slots__ = (
-        *("background", "code", "decode", "decode_long", "immutable", "layout", "mark", "name"),
+        *("background", "code", "decode", "immutable", "layout", "mark", "name"),
         *("label", "noise", "rouses", "signal", "types"),
     )
 
@@ -45,13 +43,10 @@ class Kind:
         for envelope in reversed(types[:-1]):
             nested = envelope[nested]  # type: ignore[index]
         self.decode = msgspec.msgpack.Decoder(nested, dec_hook=as_array).decode
-        self.decode_long: Callable[[bytes], Any] = self.decode
         self.layout = self.name, [(cls.__name__, cls.__struct_fields__) for cls in types]
         # It stands for the layout in the trace, and for the label in the journal.
         self.code = zlib.crc32(ascii((self.layout, self.label.purpose)).encode())
         self.immutable = is_immutable(msgspec.inspect.type_info(nested))
-        if self.immutable:
-            self.decode_long = functools.lru_cache(maxsize=4096)(self.decode)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _kind_at, (self.label.purpose, *map(address_of, self.types))

@@ -4,6 +4,8 @@ In most windows nothing happens that the coordinator would act on. A shard that 
 opens the next window itself, just where the coordinator would have, so the history is the same.
 """
 
+import copy
+
 from gridmote.runtime.engine.events import EventQueue
 
 
@@ -27,11 +29,17 @@ class Leeway:
         events_left: int,
         backlog_left: int,
     ) -> None:
-        self.horizon = horizon  # from which on something is due outside the shard
+        self._horizon = horizon  # from which on something is due outside the shard
         self._look_at, self._quiet_at = look_at, quiet_at
         self._linger, self._time_limit = linger, time_limit
         self._timers, self._events_left, self._backlog_left = timers, events_left, backlog_left
         self._other_timers = self._most_handled = self._most_waiting = 0
+
+    def short_of(self, time: int, width: int) -> "Leeway":
+        """The same, up to the window in which another shard has work at this time."""
+        shorter = copy.copy(self)
+        shorter._horizon = min(self._horizon, time - time % width)
+        return shorter
 
     def begin(self, queue: EventQueue) -> None:
         self._other_timers = self._timers - queue.timers
@@ -41,7 +49,7 @@ class Leeway:
     def next_until(self, queue: EventQueue) -> int:
         """The end of the next window, or 0 if the coordinator must decide on it."""
         now = queue.calendar.next_time()
-        if now >= self.horizon or queue.handled >= self._most_handled:
+        if now >= self._horizon or queue.handled >= self._most_handled:
             return 0
         if queue.filed - queue.handled > self._most_waiting:
             return 0

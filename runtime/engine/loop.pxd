@@ -1,5 +1,6 @@
 cimport cython
 
+from gridmote.runtime.accounts.page cimport checksum
 from gridmote.runtime.engine.device cimport Device
 from gridmote.runtime.engine.event cimport Event
 from gridmote.runtime.engine.event_log cimport EventLog
@@ -7,7 +8,13 @@ from gridmote.runtime.engine.leeway cimport Leeway
 from gridmote.runtime.engine.prefetch cimport look_ahead
 from gridmote.runtime.engine.services cimport Services
 
-cdef Py_ssize_t _LONG
+cdef int _REMEMBERED
+
+
+@cython.final
+cdef class _Read:
+    cdef object payload, kind, message
+    cdef unsigned int check
 
 
 @cython.final
@@ -16,11 +23,11 @@ cdef class Loop:
     cdef readonly int first_rank
     cdef Services _services
     cdef EventLog _log
-    cdef list _ids
+    cdef list _ids, _read
 
     cpdef advance(self, long long until, Leeway leeway)
     @cython.locals(device=Device, event=Event)
     cdef void _run_window(self, long long until)
     cdef void _handle(self, Device device, Event event)
-    @cython.locals(payload=bytes)
+    @cython.locals(payload=bytes, read=_Read)
     cdef void _deliver(self, Device device, Event event)

@@ -1,5 +1,9 @@
 """The event loop: a shard's events, a window at a time."""
 
+from gridmote.runtime.accounts.page import checksum
+from gridmote.runtime.api.encoding import encode
+from gridmote.runtime.api.kinds import Kind
+from gridmote.runtime.api.messages import Message
 from gridmote.runtime.engine.device import Device
 from gridmote.runtime.engine.event import Event
 from gridmote.runtime.engine.event_log import EventLog
@@ -11,7 +15,22 @@ from gridmote.runtime.engine.status import Status
 from gridmote.runtime.errors import AgentError, own_stack
 from gridmote.runtime.ticks import to_seconds
 
-_LONG = 64  # bytes, from which it pays to decode a broadcast once for all its hearers
+_REMEMBERED = 512  # senders, by their index
+
+
+class _Read:
+    """A sender's latest payload. Its other hearers share the message, if that cannot change."""
+
+    __slots__ = ("check", "kind", "message", "payload")
+
+    def __init__(self) -> None:
+        self.payload: bytes | None = None
+        self.kind: Kind | None = None
+        self.message: Message | None = None
+        self.check = 0
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Read, ()
 
 
 class Loop:
@@ -19,6 +38,7 @@ class Loop:
         self.devices: list[Device] = []  # by rank
         self.first_rank = first_rank
         self._services, self._log, self._ids = services, log, services.rules.ids
+        self._read = [_Read() for _ in range(min(_REMEMBERED, len(self._ids)))]
 
     def advance(self, until: int, leeway: Leeway | None) -> Status:
         """Run the window that ends at `until`, and then as many more as `leeway` allows."""
@@ -69,11 +89,17 @@ class Loop:
 
     def _deliver(self, device: Device, event: Event) -> None:
         kind, payload, sender = event.kind, event.content, event.detail
-        own_name = self._ids[event.origin]
-        forged_name = None if sender is own_name or sender == own_name else sender
+        read = self._read[event.origin % _REMEMBERED]
+        if read.payload is not payload or read.kind is not kind:
+            read.payload, read.kind, read.message = payload, kind, None
+            read.check = checksum(payload, 0)
+        check, forged_name, own_name = read.check, None, self._ids[event.origin]
+        if sender is not own_name and sender != own_name:
+            check, forged_name = checksum(encode(sender), check), sender
         self._services.ledger.delivered(
-            event.time, event.rank, event.origin, event.serial, kind, payload, forged_name
+            event.time, event.rank, event.origin, event.serial, kind, payload, check, forged_name
         )
         if not kind.noise:
-            decode = kind.decode if len(payload) < _LONG else kind.decode_long
-            device.protocol.on_message(device, sender, decode(payload))
+            if read.message is None or not kind.immutable:
+                read.message = kind.decode(payload)
+            device.protocol.on_message(device, sender, read.message)

@@ -42,7 +42,12 @@ def check_versions() -> None:
             return "no gridmote"
         folder = Path(spec.origin or "").parent
         code = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
-        return f"gridmote {importlib.metadata.version('gridmote')} (code {zlib.crc32(code):08x})"
+        about = f"code {zlib.crc32(code):08x}"
+        if (folder / "runtime" / "compiled.py").exists():  # neither engine reads the other's shards
+            about += (
+                f", {importlib.import_module('gridmote.runtime.compiled').engine().name} engine"
+            )
+        return f"gridmote {importlib.metadata.version('gridmote')} ({about})"
 
     task: Any = ray.remote(num_cpus=0)(installed)
     nodes = [node for node in working_nodes() if node not in _checked]

@@ -1,5 +1,6 @@
 """The three placements: how many shards a world gets, and whether they fit the machine."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ PlacementName = Literal["actors", "shards", "inline"]
 
 ACTOR_BYTES = 70e6  # an idle actor with the engine loaded, and some room to work
 RAY_BYTES = 500e6
-AGENTS_FOR_A_SHARD = 2_000  # with fewer, one more shard costs more in barriers than it gains
+AGENTS_FOR_A_SHARD = 10_000  # with fewer, one more shard costs more in barriers than it gains
 
 
 class DoesNotFit(Exception):
@@ -35,10 +36,16 @@ class Placement:
             return agents
         return min(self.shards or min(cores, max(2, agents // AGENTS_FOR_A_SHARD)), agents)
 
+    def for_world(self, agents: int) -> "Placement":
+        """Ray is not started for a world that would be gathered at once, unless it is asked for."""
+        is_left_open = self.name == "shards" and self.shards is None and self.is_embedded
+        is_small = agents < 2 * AGENTS_FOR_A_SHARD or local_cores() < 2
+        return Placement("inline") if is_left_open and is_small else self
+
     def check(self, agents: int) -> None:
         """Refuse, before Ray starts, what an embedded Ray could not hold."""
-        if self.name != "inline" and self._embedded:
-            count = self._count(agents, psutil.cpu_count() or 1)
+        if self.for_world(agents).name != "inline" and self.is_embedded:
+            count = self._count(agents, local_cores())
             self._check_memory(count, free_memory() - RAY_BYTES)
 
     def _check_memory(self, count: int, free: float) -> None:
@@ -57,7 +64,7 @@ class Placement:
             yield inline
             inline.stop()
             return
-        ids, embedded = world.rules.ids, self._embedded
+        ids, embedded = world.rules.ids, self.is_embedded
         with ray_session(self.address):
             # Ray may be imported only once its settings are in place.
             from gridmote.runtime.hosting import cluster
@@ -79,8 +86,13 @@ class Placement:
                 host.stop()
 
     @property
-    def _embedded(self) -> bool:
+    def is_embedded(self) -> bool:
         return self.address is None and not ray_is_running()
+
+
+def local_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def free_memory() -> float:

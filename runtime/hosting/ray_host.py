@@ -123,7 +123,7 @@ class RayHost:
         raise RunError(f"a Ray worker was lost {_MOST_LOSSES} times at the same point: {lost}")
 
     def _bring_up(self) -> RayShards:
-        shards = self._shards = RayShards()
+        shards = self._shards = RayShards(self._world.rules.window)
         shards.start(self._names, self._saved)
         self.hosting.nodes = len(set(shards.nodes))
         for method, *arguments in self._calls:

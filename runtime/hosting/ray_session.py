@@ -13,6 +13,7 @@ import secrets
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
@@ -28,6 +29,7 @@ from gridmote.runtime.errors import RunError
 Start = Callable[..., None]
 
 _CLUSTER_FLAG = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+_TOKEN = "RAY_AUTH_TOKEN"
 _LOOPBACK_ONLY = {
     # Despite its name, this binds and advertises 127.0.0.1 on Linux too.
     _CLUSTER_FLAG: "0",
@@ -35,7 +37,7 @@ _LOOPBACK_ONLY = {
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     # Other users of the machine cannot submit code. Ray reads the token once in a process.
     "RAY_AUTH_MODE": "token",
-    "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    _TOKEN: secrets.token_hex(32),
     # Under `uv run`, Ray would otherwise ship the folder and rebuild the environment.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
@@ -63,13 +65,87 @@ def ray_session(address: str | None = None, start: Start | None = None) -> Itera
         handler = signal.getsignal(signal.SIGTERM) if in_main else None
         if handler is not None:
             stack.callback(signal.signal, signal.SIGTERM, handler)
-        if address is None or address == "local":
+        if address is None and _keepers:
+            _join(stack, _keepers[-1].address())
+        elif address is None or address == "local":
             _embed(stack, start or _start_one_node)
         else:
             _connect(stack, address)
         if callable(handler):
             signal.signal(signal.SIGTERM, handler)
         yield
+
+
+class Keeper:
+    """A process that starts an embedded Ray, and stops it when this one closes its input."""
+
+    def __init__(self) -> None:
+        self._address = ""
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"import {__name__} as session; session._keep()"],
+            env=os.environ | {"PYTHONPATH": _search_path(), _TOKEN: _LOOPBACK_ONLY[_TOKEN]},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            encoding="utf-8",
+            start_new_session=True,  # Ctrl-C is for this process, which then dismisses it
+        )
+
+    def address(self) -> str:
+        """Waits until Ray is up."""
+        assert self._process.stdout
+        while not self._address:
+            word, _, text = (self._process.stdout.readline() or "failed it ended").partition(" ")
+            if word == "failed":
+                raise RunError(f"Ray did not start: {text.strip()}")
+            self._address = text.strip() if word == "listening" else ""
+        return self._address
+
+    def dismiss(self) -> None:
+        """Ray begins to stop."""
+        assert self._process.stdin
+        self._process.stdin.close()
+
+    def wait(self) -> None:
+        assert self._process.stdout
+        self._process.stdout.read()
+        self._process.stdout.close()
+        self._process.wait()
+
+
+_keepers: list[Keeper] = []
+
+
+@contextmanager
+def ray_in_advance() -> Iterator[Keeper]:
+    """Ray starts while the block goes on, and every embedded session within the block uses it.
+
+    Ray changes the environment and forks as it starts, so a thread would not do.
+    """
+    _keepers.append(keeper := Keeper())
+    try:
+        yield keeper
+    finally:
+        _keepers.remove(keeper)
+        keeper.dismiss()
+        keeper.wait()
+
+
+def _keep() -> None:
+    _LOOPBACK_ONLY[_TOKEN] = os.environ[_TOKEN]
+    try:
+        with ray_session():
+            import ray
+
+            print("\nlistening", ray.get_runtime_context().gcs_address, flush=True)
+            sys.stdin.read()
+    except Exception as error:
+        print("\nfailed", _why(error), flush=True)
+
+
+def _join(stack: ExitStack, address: str) -> None:
+    """An embedded Ray that another process keeps."""
+    _import_for_loopback(stack).init(address=address, logging_level=logging.ERROR)
 
 
 def _connect(stack: ExitStack, address: str) -> None:
@@ -107,24 +183,32 @@ def _embed(stack: ExitStack, start: Start) -> None:
     # Ray looks up cloud metadata only where this file is missing from its home.
     (scratch / "ray_bootstrap_config.yaml").write_text("max_workers: 0\n", encoding="utf-8")
 
-    stack.callback(_read_flags_again)
-    stack.enter_context(_environment(_LOOPBACK_ONLY))
-    import ray
-
-    _read_flags_again()
-    stack.callback(ray.shutdown)
-    # Packages installed under the real home must stay in the workers' reach.
-    path = os.pathsep.join(entry or str(Path.cwd()) for entry in sys.path)
+    _import_for_loopback(stack)
     # Ray warns of every few workers beyond the count of cores, and `actors` wants many.
     quiet = {"RAY_worker_maximum_startup_concurrency": "1024"}
     home = dict.fromkeys(("HOME", "USERPROFILE"), str(scratch))  # Windows reads only the second
-    with _environment(home | {"PYTHONPATH": path} | quiet):
+    with _environment(home | {"PYTHONPATH": _search_path()} | quiet):
         start(
             stack,
             include_dashboard=False,
             object_store_memory=_OBJECT_STORE_BYTES,
             temp_dir=str(scratch),
         )
+
+
+def _import_for_loopback(stack: ExitStack) -> Any:
+    stack.callback(_read_flags_again)
+    stack.enter_context(_environment(_LOOPBACK_ONLY))
+    import ray
+
+    _read_flags_again()
+    stack.callback(ray.shutdown)
+    return ray
+
+
+def _search_path() -> str:
+    """Packages installed under the real home must stay in the workers' reach."""
+    return os.pathsep.join(entry or str(Path.cwd()) for entry in sys.path)
 
 
 def _start_one_node(stack: ExitStack, temp_dir: str, **options: Any) -> None:

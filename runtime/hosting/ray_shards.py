@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import ray
 
 from gridmote.runtime.engine.events import Batch
+from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.shard import Shard
 from gridmote.runtime.engine.status import News, Status
 from gridmote.runtime.errors import AgentError, RunError
@@ -43,14 +44,14 @@ class ShardActor:
         self._shard.add(unpack(members))
         return sorted(self._shard.outboxes)
 
-    def advance(self, until: int, news: list[News], *batches: Batch) -> Any:
+    def advance(self, until: int, leeway: Leeway | None, news: list[News], *batches: Batch) -> Any:
         """The reply, and then one batch for each peer."""
         start, shard = time.perf_counter(), self._shard
         boxes = sorted(shard.outboxes.items())
         reply: Reply | AgentError
         try:
             shard.file(batches, news)
-            status = shard.advance(until)
+            status = shard.advance(until, leeway)
             posted = {peer: box.next_time() for peer, box in boxes if box.buckets}
             reply = Reply(status, posted, time.perf_counter() - start)
         except AgentError as error:
@@ -68,7 +69,8 @@ class ShardActor:
 
 
 class RayShards:
-    def __init__(self) -> None:
+    def __init__(self, window: int) -> None:
+        self._window = window
         self.nodes: list[str] = []
         self.worked = 0.0  # seconds in all shards together, in the last window
         self._actors: list[Any] = []
@@ -111,11 +113,14 @@ class RayShards:
         while self._actors:
             ray.kill(self._actors.pop())
 
-    def advance(self, until: int) -> Sequence[Status]:
+    def advance(self, until: int, leeway: Leeway | None) -> Sequence[Status]:
         statuses, calls = self._statuses, {}
+        if leeway is not None and len(statuses) > 1:
+            second = sorted(status.next_time for status in statuses)[1]
+            leeway = leeway.short_of(second, self._window) if second >= until else None
         for shard, status in enumerate(statuses):
             if status.next_time < until:
-                call = self._advance[shard](until, *self._take_mail(shard))
+                call = self._advance[shard](until, leeway, *self._take_mail(shard))
                 calls[shard] = call if self._peers[shard] else [call]
             elif status.notes or status.switched or status.news or status.actions:
                 statuses[shard] = status._replace(

@@ -20,21 +20,29 @@ def _call(folder: Path, packed: bytes) -> Any:
     return function(job)
 
 
+def submit(function: Callable[[Any], Any], job: Any) -> Any:
+    task: Any = ray.remote(num_cpus=1, max_retries=1)(_call)
+    return task.remote(Path.cwd(), pack((function, job)))
+
+
+def outcome_of(submitted: Any) -> Any:
+    """The job's result, or a `RunError` if its worker died twice."""
+    try:
+        return ray.get(submitted)
+    except ray.exceptions.RayError as error:
+        return RunError(f"a Ray worker failed: {error}")
+
+
 def each_as_done(
     function: Callable[[Any], Any], jobs: Sequence[Any], width: int
 ) -> Iterator[tuple[int, Any]]:
-    """Each job's number with its result, or with a `RunError` if its worker died twice."""
-    task: Any = ray.remote(num_cpus=1, max_retries=1)(_call)
+    """Each job's number with its outcome."""
     waiting = enumerate(jobs)
     running: dict[Any, int] = {}
     while True:
         for number, job in islice(waiting, width - len(running)):
-            running[task.remote(Path.cwd(), pack((function, job)))] = number
+            running[submit(function, job)] = number
         if not running:
             return
         (done,), _ = ray.wait(list(running))
-        try:
-            outcome = ray.get(done)
-        except ray.exceptions.RayError as error:
-            outcome = RunError(f"a Ray worker failed: {error}")
-        yield running.pop(done), outcome
+        yield running.pop(done), outcome_of(done)

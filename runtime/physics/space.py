@@ -92,8 +92,8 @@ class Space:
         for other in near:
             there = self.place(other, now)
             dx, dy = there[0] - x, there[1] - y
-            square = dx * dx + dy * dy
-            if square < surely_in or (square <= surely_out and math.dist(here, there) <= reach):
+            apart = dx * dx + dy * dy
+            if apart < surely_in or (apart <= surely_out and math.dist(here, there) <= reach):
                 found.append(other)
         return sorted(found)
 
