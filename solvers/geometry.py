@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 Point = tuple[float, float]
 
 EARTH_RADIUS_M = 6_371_008.8  # the mean radius
@@ -34,6 +36,14 @@ def pairs_within(
     >>> pairs_within([(0, 0), (3, 4), (9, 9)], 5)
     [(0, 1)]
     """
+    pairs = pair_array(points, reach, geographic=geographic, most=most)
+    return list(map(tuple, pairs.tolist()))
+
+
+def pair_array(
+    points: Sequence[Point], reach: float, *, geographic: bool = False, most: float = math.inf
+) -> np.ndarray:
+    """The same, with a row for each pair."""
     from scipy.spatial import KDTree
 
     if geographic:
@@ -44,7 +54,8 @@ def pairs_within(
         count = (tree.count_neighbors(tree, reach) - len(points)) // 2
         if count > most:
             raise TooManyPairs(count)
-    return sorted(map(tuple, tree.query_pairs(reach, output_type="ndarray").tolist()))
+    pairs = tree.query_pairs(reach, output_type="ndarray")
+    return np.asarray(pairs[np.lexsort(pairs.T[::-1])])
 
 
 def on_sphere(point: Point) -> tuple[float, float, float]:

@@ -15,6 +15,7 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import networkx as nx
+import numpy as np
 from pydantic import Field
 
 from gridmote.corrections import of_reading
@@ -24,6 +25,7 @@ from gridmote.readers.coordinates import Stated
 from gridmote.readers.files import Inputs
 from gridmote.readers.graphs import attributes, positions, weights
 from gridmote.readers.graphs.bursts import Excerpt
+from gridmote.readers.graphs.deferred import LinkTable, defer_links, table_of
 from gridmote.readers.graphs.formats import READS, Format, read_sketch
 from gridmote.readers.graphs.grids import from_grid
 from gridmote.readers.graphs.lists import Choices
@@ -40,7 +42,7 @@ from gridmote.readers.ids import lookalikes
 from gridmote.readers.numbers import checked
 from gridmote.readers.table import Layout
 from gridmote.runtime.settings import LARGEST, Duration, Positive, Settings
-from gridmote.solvers.geometry import TooManyPairs, pairs_within
+from gridmote.solvers.geometry import TooManyPairs, pair_array
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Name = Annotated[str, Field(min_length=1)]
@@ -180,6 +182,7 @@ def _build(
     network = nx.Graph(geographic=where.geographic)
     if where.heights:
         network.graph["heights"] = where.heights
+    blank = _shared_keys("position", "role")
     for node in sorted(sketch.nodes, key=natural):
         data = sketch.nodes[node]
         role = None if data.get("role") is None else str(data["role"])
@@ -188,7 +191,9 @@ def _build(
             own = _own(data, columns.nodes)
         except (InputError, UnicodeError) as error:
             raise InputError(f"node {quote(node)}: {error}") from None
-        network.add_node(node, position=where.places.get(node), role=role, **own)
+        network.add_node(node)
+        network._node[node] = attributes_of = blank.copy()
+        attributes_of.update(position=where.places.get(node), role=role, **own)
     if sketch.is_grid and columns.links:
         network.graph["is_grid"] = True
         if any(data.get("capacity") == LARGEST for data in attributes.of_links(sketch)):
@@ -211,10 +216,21 @@ def _build(
         if repeats := _add_links(network, weighed, columns.links):
             told = f"of parallel links only the lightest was kept; left out: {repeats}"
             sketch.remarks.append(told)
-    parts = nx.number_connected_components(network)
+    table = table_of(network)
+    parts = table.count_parts() if table else nx.number_connected_components(network)
     if parts > 1:
         sketch.remarks.append(f"falls into {parts:,} parts that cannot reach each other")
     return network
+
+
+def _shared_keys(*keys: str) -> Attributes:
+    """The copies of an object's own dict share its keys (PEP 412), and take half the memory."""
+    holder = type("Holder", (), {})
+    for _ in range(32):  # with each new object, Python leaves less room for further keys
+        instance = holder()
+        for key in keys:
+            setattr(instance, key, None)
+    return vars(instance)
 
 
 def _own(data: Attributes, columns: Layout) -> dict[str, float]:
@@ -265,13 +281,13 @@ def _link_within(network: Any, where: positions.Positions, reach: float) -> None
     if nowhere := [agent for agent, place in zip(ids, places, strict=True) if place is None]:
         raise InputError(f"network.range needs positions, and there are none for {some(nowhere)}")
     try:
-        pairs = pairs_within(places, abs(reach), geographic=where.geographic, most=MOST_LINKS)
+        pairs = pair_array(places, abs(reach), geographic=where.geographic, most=MOST_LINKS)
     except TooManyPairs as error:
         raise InputError(
             f"would have {error.args[0]:,} links, and the limit is {MOST_LINKS:,}; "
             "lower network.range"
         ) from None
-    for a, b in pairs:
-        length = where.between(ids[a], ids[b]) or 0.0
-        if not where.heights or length <= reach * (1 + 1e-9):
-            network.add_edge(ids[a], ids[b], weight=length, length=length)
+    ends = np.array(ids, object)[pairs.T]
+    lengths = np.fromiter(map(where.between, *ends), float, len(pairs))
+    near = lengths <= reach * (1 + 1e-9) if where.heights else slice(None)
+    defer_links(network, LinkTable(list(ids), pairs[near], lengths[near]))

@@ -1,8 +1,9 @@
 """The sums that make a result's messages, energy and tables from the ledger."""
 
 import math
+from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 
 from gridmote.reporting.record import Rows
@@ -84,10 +85,9 @@ def _spent(account: Account, others: Iterable[str] = ()) -> dict[str, float]:
     }
 
 
-def _spent_by_all(books: Books) -> Iterator[dict[str, float]]:
-    """Each has every cause that any has."""
-    others = dict.fromkeys(cause for each in books.accounts for cause in _other_causes(each))
-    return (_spent(account, others) for account in books.accounts)
+def _others(books: Books) -> list[str]:
+    """Each agent's energy is given for every cause that any has."""
+    return list(dict.fromkeys(cause for each in books.accounts for cause in _other_causes(each)))
 
 
 def count_radio(books: Books, rules: Rules) -> RadioUse | None:
@@ -102,11 +102,14 @@ def count_radio(books: Books, rules: Rules) -> RadioUse | None:
 
 
 def count_energy(books: Books, rules: Rules, end: int) -> Energy:
-    spent = list(_spent_by_all(books))
-    by_cause = {cause: math.fsum(each[cause] for each in spent) for cause in spent[0]}
-    supplied: dict[str, list[float]] = {"battery": [], "mains": []}
-    for supply, each in zip(rules.energy.supplies(rules.ids), spent, strict=True):
-        supplied[supply] += each.values()
+    caused: dict[str, array[float]] = defaultdict(lambda: array("d"))
+    supplied = {"battery": array("d"), "mains": array("d")}
+    others = _others(books)
+    for supply, account in zip(rules.energy.supplies(rules.ids), books.accounts, strict=True):
+        for cause, used in _spent(account, others).items():
+            caused[cause].append(used)
+            supplied[supply].append(used)
+    by_cause = {cause: math.fsum(terms) for cause, terms in caused.items()}
     by_supply = {supply: math.fsum(terms) for supply, terms in supplied.items()}
     lifetime = _lifetime(books.accounts, to_seconds(end))
     return Energy(rules.energy.unit, math.fsum(by_cause.values()), by_cause, lifetime, by_supply)
@@ -144,14 +147,18 @@ def tabulate(
     captured: frozenset[str],
     timeline: Rows,
 ) -> Tables:
+    """It uses the accounts up, so that the rows can take their place in memory."""
     dropped: Counter[tuple[int, str]] = Counter()
     for drop, count in books.drops.items():
         dropped[drop.sender, drop.label.type] += count
     agents, agent_messages = [], []
     has_radios = any(account.radio for account in books.accounts)
-    for account, spent, (agent, role) in zip(
-        books.accounts, _spent_by_all(books), roles.items(), strict=True
-    ):
+    others = _others(books)
+    keys = {cause: f"energy_{cause}" for cause in _spent(books.accounts[0], others)}
+    books.accounts.reverse()
+    for agent, role in roles.items():
+        account = books.accounts.pop()
+        spent = _spent(account, others)
         by_type = defaultdict(list)
         for label, tally in sorted(account.tallies.items()):
             by_type[label.type].append(tally)
@@ -171,7 +178,7 @@ def tabulate(
         total = math.fsum(spent.values())
         row = {"id": agent, "role": role, "up": account.up, "captured": agent in captured}
         row |= {k: sum(each[k] for each in rows) for k in ("sent", "received", "dropped", "bytes")}
-        row |= {"energy": total} | {f"energy_{cause}": used for cause, used in spent.items()}
+        row |= {"energy": total} | {keys[cause]: used for cause, used in spent.items()}
         row["battery"] = max(0.0, account.capacity - total) if account.capacity < math.inf else None
         row["died_at_s"] = None if account.died_at is None else to_seconds(account.died_at)
         if has_radios:

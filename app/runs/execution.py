@@ -113,5 +113,5 @@ def execute(
     except DoesNotFit as error:
         raise InputError(str(error)) from None
     if world.bytes_to_hold > _WORTH_COLLECTING:
-        gc.collect()  # the agents, which makes room for the result's tables
+        gc.collect()  # what is left of the agents, which makes room for the result's tables
     return judge(simulation, placement.name, host.hosting, history, outages)

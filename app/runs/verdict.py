@@ -126,6 +126,8 @@ def judge(
         warnings.append("every message was lost, so the checks say nothing of a protocol at work")
     if not outcome.survivors:
         warnings.append("every agent was down at the end, so the checks say nothing")
+    down = len(accounts) - len(outcome.survivors)
+    del accounts, outcome, verdict  # for `tabulate` to free what they hold
     return Result(
         revision=REVISION,
         study=study.name,
@@ -135,9 +137,9 @@ def judge(
         status=status,
         digest=_digest(history, simulation.plan),
         network=study.network.graph.get("name", ""),
-        agents=len(accounts),
+        agents=len(rules.ids),
         links=study.network.number_of_edges(),
-        down=len(accounts) - len(outcome.survivors),
+        down=down,
         captured=len(captured),
         time_s=to_seconds(history.end),
         busy_s=to_seconds(history.busy_until),

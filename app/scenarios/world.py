@@ -7,10 +7,11 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from gridmote.errors import quote
+from gridmote.readers.graphs.deferred import table_of
 from gridmote.readers.network import length_of
 from gridmote.runtime.api.protocol import Protocol
 from gridmote.runtime.engine.partition import by_locality
-from gridmote.runtime.world import Member, Rules, World
+from gridmote.runtime.world import Member, Rules, Wire, World
 from gridmote.scenarios.mistakes import Proofreader
 from gridmote.studies.base import Study
 
@@ -32,13 +33,14 @@ def world_of(
 ) -> World:
     """The first agents are made now, so that a mistake in making them shows before Ray starts."""
     network, ids = study.network, rules.ids
-    numbers = {agent: number for number, agent in enumerate(ids)}
 
     def lots() -> Iterator[list[Member]]:
+        numbers = {agent: number for number, agent in enumerate(ids)}
+        wires_of = _wiring(network, numbers)
         for start in range(0, len(ids), AT_A_TIME):
             with guard():
                 agents = [ids[index] for index in rules.order[start : start + AT_A_TIME]]
-                lot = _members(study, agents, numbers)
+                lot = _members(study, agents, numbers, wires_of)
             if proofreader:
                 for member in lot:
                     proofreader.read_agent(member.protocol)
@@ -56,7 +58,27 @@ def _bit_error(link: Mapping[str, Any]) -> float | None:
     return None if "wired" in link else link.get("bit_error", 0.0)
 
 
-def _members(study: Study, agents: list[str], numbers: Mapping[str, int]) -> list[Member]:
+def _wiring(network: Any, numbers: Mapping[str, int]) -> Callable[[str], list[Wire]]:
+    table = table_of(network)
+    listed = table.by_node() if table else None
+
+    def wires_of(agent: str) -> list[Wire]:
+        if listed and table_of(network):
+            return [(other, length, length, 0.0) for other, length in listed(numbers[agent])]
+        return sorted(
+            (numbers[other], link["weight"], length_of(link, agent), _bit_error(link))
+            for other, link in network._adj[agent].items()  # views are slow
+        )
+
+    return wires_of
+
+
+def _members(
+    study: Study,
+    agents: list[str],
+    numbers: Mapping[str, int],
+    wires_of: Callable[[str], list[Wire]],
+) -> list[Member]:
     network, members, made = study.network, [], set()
     linked = study.simulates and study.mobility is None
     for agent in agents:
@@ -64,11 +86,7 @@ def _members(study: Study, agents: list[str], numbers: Mapping[str, int]) -> lis
         if not isinstance(protocol, Protocol) or id(protocol) in made:
             raise TypeError(f"agent() must return a new gridmote.Protocol, not {quote(protocol)}")
         made.add(id(protocol))
-        wires = [
-            (numbers[other], link["weight"], length_of(link, agent), _bit_error(link))
-            for other, link in (network._adj[agent].items() if linked else ())  # views are slow
-        ]
-        wires.sort()
+        wires = wires_of(agent) if linked else []
         members.append(
             Member(numbers[agent], protocol, network.nodes[agent].get("position"), wires)
         )

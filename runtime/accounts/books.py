@@ -99,7 +99,7 @@ class Account:
     tallies: dict[Label, Tally]
     idle: float
     drained: float
-    drains: list[tuple[float, int]]  # those that go on: each one's rate, and its end
+    drains: tuple[tuple[float, int], ...]  # those that go on: each one's rate, and its end
     work: dict[str, float]  # the energy for moving, computing and sensing
     travel: Travel | None
     capacity: float

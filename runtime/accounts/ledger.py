@@ -5,7 +5,7 @@ a time, for each agent and message type and for the digest, and the page then go
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -154,13 +154,10 @@ class Ledger:
         energy = so_far.energy + [-term for term in later]
         return so_far.sent - sent, so_far.bytes - size, energy, self._tallies.frames - frames
 
-    def by_agent(self) -> list[tuple[dict[Label, Tally], int]]:
+    def by_agent(self) -> Iterator[tuple[dict[Label, Tally], int]]:
         """In the order of their ranks: each agent's tallies, and the digest of what it heard."""
         self._tally()
-        tallies: dict[int, dict[Label, Tally]] = {rank: {} for rank in self._tallies.ranks}
-        for rank, label, tally in self._tallies.by_rank():
-            tallies[rank][label] = tally
-        return list(zip(tallies.values(), self._tallies.digests.tolist(), strict=True))
+        return self._tallies.by_agent()
 
     def trace_blocks(self) -> list[bytes]:
         """Those that have not been taken yet."""

@@ -13,6 +13,7 @@ from gridmote.runtime.physics.energy import Price
 from gridmote.runtime.ticks import NEVER
 
 _COLUMNS = dict(zip(Tally._fields, [np.int64] * 4 + [np.float64] * 2, strict=True))
+_AT_A_TIME = 1024  # agents, whose tallies are made into objects
 
 
 class Tallies:
@@ -88,14 +89,18 @@ class Tallies:
             frames += int(entries["extra"][later & (entries["what"] == journal.FRAMES)].sum())
         return sent, size, energy, frames
 
-    def by_rank(self) -> Iterator[tuple[int, Label, Tally]]:
-        used = np.logical_or.reduce([column != 0 for column in self._columns.values()])
-        rows, places = np.nonzero(used)
-        values = zip(*(column[used].tolist() for column in self._columns.values()), strict=True)
-        labels = [self.labels[row] for row in rows.tolist()]
-        return zip(
-            (places + self.ranks.start).tolist(), labels, map(Tally._make, values), strict=True
-        )
+    def by_agent(self) -> Iterator[tuple[dict[Label, Tally], int]]:
+        for first in range(0, len(self.ranks), _AT_A_TIME):
+            part = slice(first, first + _AT_A_TIME)
+            columns = [column[:, part] for column in self._columns.values()]
+            used = np.logical_or.reduce([column != 0 for column in columns])
+            digests = self.digests[part].tolist()
+            tallies: list[dict[Label, Tally]] = [{} for _ in digests]
+            values = zip(*(column[used].tolist() for column in columns), strict=True)
+            rows, places = (each.tolist() for each in np.nonzero(used))
+            for row, place, tally in zip(rows, places, values, strict=True):
+                tallies[place][self.labels[row]] = tuple.__new__(Tally, tally)
+            yield from zip(tallies, digests, strict=True)
 
 
 def exact_terms(values: np.ndarray) -> list[float]:

@@ -10,10 +10,12 @@ from gridmote.runtime.engine.wiring cimport Link
 cdef class Port:
     cdef public object id, counted_as
     cdef readonly int index, rank
-    cdef readonly long long serial
+    cdef readonly unsigned int serial
     cdef public bint up, on_battery
-    cdef readonly dict links
+    cdef bint _shares_links
+    cdef readonly dict links, weights
 
+    cdef Link link_to(self, other)
     cpdef tuple reach(self, hearers)
     cpdef pay(self, double cost)
 

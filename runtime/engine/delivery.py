@@ -15,14 +15,14 @@ from gridmote.runtime.api.kinds import Kind, kind_of
 from gridmote.runtime.api.messages import Label, Message, Purpose
 from gridmote.runtime.engine.event import Event, new_event
 from gridmote.runtime.engine.events import EventQueue
-from gridmote.runtime.engine.wiring import Link
+from gridmote.runtime.engine.wiring import Link, Wiring
 from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.physics.energy import Price
 from gridmote.runtime.physics.impairments import LOST
 from gridmote.runtime.physics.medium import MEMORY
 from gridmote.runtime.physics.space import Space
 from gridmote.runtime.ticks import NEVER
-from gridmote.runtime.world import Rules
+from gridmote.runtime.world import Member, Rules
 
 Reach = tuple[tuple[Link, ...], Price, list[str]]
 
@@ -30,13 +30,23 @@ Reach = tuple[tuple[Link, ...], Price, list[str]]
 class Port:
     """An agent as the delivery sees it."""
 
-    __slots__ = ("counted_as", "id", "index", "links", "on_battery", "rank", "serial", "up")
+    __slots__ = (
+        *("_shares_links", "counted_as", "id", "index", "links", "on_battery", "rank", "serial"),
+        *("up", "weights"),
+    )
 
-    def __init__(self, id: str, index: int, rank: int, links: dict[str, Link]) -> None:
-        self.id, self.index, self.rank, self.links = id, index, rank, links
+    def __init__(self, member: Member, rank: int, ids: list[str], wiring: Wiring) -> None:
+        self.id, self.index, self.rank = ids[member.number], member.number, rank
+        self.weights = {ids[wire[0]]: wire[1] for wire in member.wires}  # by neighbour
+        self.links, self._shares_links = wiring.links_of(member), wiring.alike
         self.up, self.on_battery = True, False
         self.serial = 0  # of its latest transmission
         self.counted_as: Purpose | None = None
+
+    def link_to(self, other: str) -> Link | None:
+        if self._shares_links and other not in self.weights:
+            return None
+        return self.links.get(other)
 
     def reach(self, hearers: Iterable[str] | None) -> Reach:
         """The links to the hearers, the price of reaching the farthest, and those with no link."""
@@ -58,7 +68,7 @@ class Delivery:
 
     def send(self, port: Port, to: str, message: Message) -> None:
         """To one neighbour."""
-        link = port.links.get(to)
+        link = port.link_to(to)
         if link is None:
             self.address(port, port.id, to, (to,), message)
         else:

@@ -1,6 +1,5 @@
 cimport cython
 
-from gridmote.runtime.engine.delivery cimport Delivery
 from gridmote.runtime.engine.events cimport EventQueue
 from gridmote.runtime.engine.lifecycle cimport Lifecycle
 from gridmote.runtime.engine.radio.station cimport Station
@@ -12,7 +11,6 @@ from gridmote.runtime.ticks cimport to_ticks
 cdef class Device(Station):
     cdef Services _services
     cdef EventQueue _queue
-    cdef Delivery _delivery
     cdef dict _timers
     cdef object _position, _random, _storage
     cdef readonly Lifecycle life

@@ -26,6 +26,9 @@ from gridmote.runtime.streams import derive
 from gridmote.runtime.ticks import LONGEST_S, parse_duration, to_ticks
 from gridmote.runtime.world import Member
 
+# Agents that have none share these, which saves memory. Nothing is put into either.
+_NO_WORK: dict[str, float] = {}
+_NO_TIMERS: dict[Hashable, Timer] = {}
 _ENDLESS_S = float(LONGEST_S + 1)
 
 
@@ -38,19 +41,18 @@ class Device(Station, Node):
     """It is also the delivery's `Port`, its MAC's `Station` and its lifecycle's `Body`."""
 
     __slots__ = (
-        *("_delivery", "_position", "_queue", "_random", "_services", "_storage", "_timers"),
+        *("_position", "_queue", "_random", "_services", "_storage", "_timers"),
         *("life", "mac", "neighbours", "protocol"),
     )
 
     def __init__(
         self, services: Services, rank: int, member: Member, injections: Sequence[Aimed]
     ) -> None:
-        ids = services.rules.ids
-        super().__init__(ids[member.number], member.number, rank, services.wiring.links_of(member))
-        self._services, self._queue, self._delivery = services, services.queue, services.delivery
+        super().__init__(member, rank, services.rules.ids, services.wiring)
+        self._services, self._queue = services, services.queue
         self.protocol = member.protocol
-        self.neighbours = MappingProxyType({ids[wire[0]]: wire[1] for wire in member.wires})
-        self._timers: dict[Hashable, Timer] = {}
+        self.neighbours = MappingProxyType(self.weights)
+        self._timers = _NO_TIMERS
         self._position = member.position
         self._random: Random | None = None
         self._storage: Storage | None = None
@@ -62,10 +64,10 @@ class Device(Station, Node):
 
     def join(self, services: Services) -> None:
         """Live on in a shard that holds all the agents."""
-        self._services, self._queue, self._delivery = services, services.queue, services.delivery
+        self._services, self._queue = services, services.queue
         self.life.services = services
-        for link in self.links.values():
-            link.calendar = services.queue.calendar
+        for neighbour in self.weights:
+            self.links[neighbour].calendar = services.queue.calendar
 
     @property
     def node(self) -> Node:
@@ -74,24 +76,24 @@ class Device(Station, Node):
     # Messages.
 
     def send(self, to: str, message: Message) -> None:
-        self._delivery.send(self, to, message)
+        self._services.delivery.send(self, to, message)
 
     def broadcast(self, message: Message, to: Iterable[str] | None = None) -> None:
         if isinstance(to, str):
             raise TypeError(f"`to` takes several ids; write [{to!r}], or use send()")
         hearers = None if to is None else dict.fromkeys(to)
-        self._delivery.address(self, self.id, None, hearers, message)
+        self._services.delivery.address(self, self.id, None, hearers, message)
 
     def forge(self, sender: str, to: str | None, message: Message) -> None:
-        self._delivery.address(self, sender, to, None if to is None else (to,), message)
+        self._services.delivery.address(self, sender, to, None if to is None else (to,), message)
 
     def overheard(self, slots_ago: int, signal: type[Message] | None = None) -> list[str]:
-        return self._delivery.overheard(self, slots_ago, signal)
+        return self._services.delivery.overheard(self, slots_ago, signal)
 
     def reach(self, hearers: Iterable[str] | None) -> Reach:
         links, strangers, price = [], [], None
-        for hearer in self.links if hearers is None else hearers:
-            link = self.links.get(hearer)
+        for hearer in self.weights if hearers is None else hearers:
+            link = self.link_to(hearer)
             if link is None:
                 strangers.append(hearer)
                 continue
@@ -209,6 +211,8 @@ class Device(Station, Node):
         if not self.up:  # the battery ran out earlier in this very handler
             return
         queue = self._queue
+        if not self._timers:
+            self._timers = {}
         self.cancel_timer(tag)
         due = max(due, queue.now + 1)  # the present instant is already being handled
         timer = self._timers[tag] = (tag, due, background)
@@ -248,6 +252,11 @@ class Device(Station, Node):
     def travel(self, now: int) -> Travel | None:
         return None
 
+    def release(self) -> None:
+        """The run is over. With these cycles broken, the agent is freed at once."""
+        self.protocol = self.life = None  # type: ignore[assignment]
+        self._timers.clear()
+
     def account(self, now: int, tallies: dict[Label, Tally], heard: int) -> Account:
         supply = self.life.supply
         report = plain(self.protocol.report())
@@ -255,6 +264,7 @@ class Device(Station, Node):
             raise TypeError(f"report() must return a dict, not {report!r}")
         travel = self.travel(now)
         radio = self.mac.account(now) if self.mac else None
+        work = self._services.ledger.work.get(self.rank)
         state = (self.up, report, *(travel or ()))
         return Account(
             index=self.index,
@@ -262,7 +272,7 @@ class Device(Station, Node):
             idle=radio.idle if radio else supply.idle(now),
             drained=supply.drained(now),
             drains=self.life.drains(),
-            work=dict(self._services.ledger.work.get(self.rank, {})),
+            work=dict(work) if work else _NO_WORK,
             travel=travel,
             capacity=supply.capacity,
             up=self.up,

@@ -307,8 +307,8 @@ class Lifecycle:
         if self.on_battery and self._device.up:
             self._set_alarm(max(self.supply.empty_at(self._now), self._now + 1))
 
-    def drains(self) -> list[tuple[float, int]]:
-        return [(aimed.entry.rate, aimed.end) for aimed in self._drains]
+    def drains(self) -> tuple[tuple[float, int], ...]:
+        return tuple([(aimed.entry.rate, aimed.end) for aimed in self._drains])
 
     def _check_battery(self, _: None) -> None:
         if self._alarm == self._now:

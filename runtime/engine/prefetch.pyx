@@ -61,13 +61,13 @@ cpdef void look_ahead(list events, list devices, int first_rank):
         fetch(<char *> <PyObject *> (<Device> device).protocol - 32, 2)
         fetch(<PyObject *> (<Device> device).links, 1)
         fetch(<PyObject *> (<Device> device).neighbours, 1)
+        fetch(<PyObject *> (<Device> device).weights, 1)
         fetch(<PyObject *> (<Device> device).life, 2)
     device = newcomer(events, 3, devices, first_rank)
     if device:
         fetch_keys(<PyObject *> (<Device> device).links, NULL)
-        visit_parts(<PyObject *> (<Device> device).neighbours, fetch_one)
+        fetch_keys(<PyObject *> (<Device> device).weights, NULL)
         visit_parts(<PyObject *> (<Device> device).protocol, fetch_one)
     device = newcomer(events, 2, devices, first_rank)
     if device:
-        visit_parts(<PyObject *> (<Device> device).neighbours, fetch_keys)
         visit_parts(<PyObject *> (<Device> device).protocol, fetch_keys)

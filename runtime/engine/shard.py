@@ -149,13 +149,17 @@ class Shard:
         return self._services.ledger.trace_blocks()
 
     def books(self, now: int) -> Books:
+        """It ends the shard. Each agent is let go as its account is made, which saves memory."""
         ledger, accounts = self._services.ledger, []
-        for device, (tallies, heard) in zip(self._devices, ledger.by_agent(), strict=True):
+        self._devices.reverse()
+        for tallies, heard in ledger.by_agent():
+            device = self._devices.pop()
             try:
                 accounts.append(device.account(now, tallies, heard))
             except Exception as error:
                 stack = own_stack(error)
                 raise AgentError(device.id, to_seconds(now), "in its report", stack) from error
+            device.release()
         delivery = self._services.delivery
         jammers = delivery.air.jammers.costs(now) if isinstance(delivery, RadioDelivery) else {}
         hits: Counter[str] = Counter()

@@ -17,7 +17,8 @@ cdef class Link:
 @cython.final
 cdef class Wiring:
     cdef object _rules, _faults, _calendar, _own, _ends, _ranks, _flat_price
-    cdef bint _by_chance, _alike
+    cdef bint _by_chance
+    cdef readonly bint alike
     cdef dict _plain
     cdef readonly dict outboxes
 

@@ -40,23 +40,27 @@ class Wiring:
         self._by_chance = any((links.jitter, links.bandwidth, links.loss, links.half_loss_distance))
         self._flat_price = rules.energy.transmit_price(0.0, links)
         # Links with nothing of their own are one object for each receiver, which saves memory.
-        self._alike = not (self._by_chance or rules.energy.by_distance or rules.shared_medium)
-        self._alike &= not (
+        self.alike = not (self._by_chance or rules.energy.by_distance or rules.shared_medium)
+        self.alike &= not (
             rules.propagation or faults or any(aimed.cuts for aimed in rules.injections)
         )
-        self._plain: dict[int, Link] = {}
+        self._plain: dict[str, Link] = {}
         self.outboxes: dict[int, Calendar] = {}
         if rules.mobility or rules.propagation:  # anybody may come near, or be within earshot
             self.outboxes = {home: Calendar(calendar.width) for home in {*range(shards)} - {own}}
 
     def links_of(self, member: Member) -> dict[str, Link]:
-        ids, links = self._rules.ids, {}
+        """By the id of their receiver. If links are all `alike`, it has those of others too."""
+        ids = self._rules.ids
+        if self.alike:
+            for wire in member.wires:
+                self.link_to(wire[0])
+            return self._plain
         source = ids[member.number]
-        for to, _, length, bit_error in member.wires:
-            links[ids[to]] = (
-                self.link_to(to) if self._alike else self.link(source, to, length, bit_error)
-            )
-        return links
+        return {
+            ids[to]: self.link(source, to, length, bit_error)
+            for to, _, length, bit_error in member.wires
+        }
 
     def link(self, source: str, to: int, length: float, bit_error: float | None = 0.0) -> Link:
         seed, target = self._rules.seed, self._rules.ids[to]
@@ -74,10 +78,11 @@ class Wiring:
 
     def link_to(self, to: int) -> Link:
         """One with nothing of its own."""
-        if to not in self._plain:
+        link = self._plain.get(name := self._rules.ids[to])
+        if link is None:
             rank = self._ranks[to]
-            self._plain[to] = Link(to, rank, self._flat_price, self._calendar_of(rank))
-        return self._plain[to]
+            link = self._plain[name] = Link(to, rank, self._flat_price, self._calendar_of(rank))
+        return link
 
     def _calendar_of(self, rank: int) -> Calendar:
         if (home := bisect(self._ends, rank)) == self._own:

@@ -1,10 +1,12 @@
 """The nodes of the Ray that is running, and whether each has this very gridmote."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from gridmote.runtime import compiled
 from gridmote.runtime.errors import RunError
 
 _checked: set[str] = set()
@@ -42,24 +44,38 @@ def check_versions() -> None:
             return "no gridmote"
         folder = Path(spec.origin or "").parent
         code = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
-        about = f"code {zlib.crc32(code):08x}"
-        if (folder / "runtime" / "compiled.py").exists():  # neither engine reads the other's shards
-            about += (
-                f", {importlib.import_module('gridmote.runtime.compiled').engine().name} engine"
-            )
-        return f"gridmote {importlib.metadata.version('gridmote')} ({about})"
+        return f"gridmote {importlib.metadata.version('gridmote')} (code {zlib.crc32(code):08x})"
 
-    task: Any = ray.remote(num_cpus=0)(installed)
     nodes = [node for node in working_nodes() if node not in _checked]
     here = installed() if nodes else ""
-    try:
-        found = ray.get([task.options(**on_node(node)).remote() for node in nodes])
-    except ray.exceptions.RayError as error:
-        raise RunError(f"the Ray cluster could not run a task: {error}") from error
-    for node, there in zip(nodes, found, strict=True):
+    for node, there in _on_each(nodes, installed):
         if there != here:
             raise RunError(
                 f"the cluster's node {node[:8]} has {there}, and this machine has {here}; "
                 "install the same on every node"
             )
     _checked.update(nodes)
+
+
+def check_engines() -> None:
+    """Neither engine reads the other's shards. Call it once the versions are known to agree."""
+    for node, there in _on_each(working_nodes(), _engine):
+        if there != _engine():
+            raise RunError(
+                f"the cluster's node {node[:8]} has the {there} engine, and this machine the "
+                f"{_engine()} one; install gridmote with a C compiler on both, or set "
+                f"{compiled.SWITCH}=1 where the compiled one is"
+            )
+
+
+def _engine() -> str:
+    return compiled.engine().name
+
+
+def _on_each(nodes: list[str], function: Callable[[], str]) -> Iterator[tuple[str, str]]:
+    task: Any = ray.remote(num_cpus=0)(function)
+    try:
+        found = ray.get([task.options(**on_node(node)).remote() for node in nodes])
+    except ray.exceptions.RayError as error:
+        raise RunError(f"the Ray cluster could not run a task: {error}") from error
+    return zip(nodes, found, strict=True)

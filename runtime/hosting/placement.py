@@ -74,6 +74,7 @@ class Placement:
             if not embedded:
                 self._check_memory(count, cluster.memory())
                 cluster.check_versions()
+                cluster.check_engines()
             names = [f"shard/{number}" for number in range(count)]
             if self.name == "actors" and count == len(ids):
                 names = [f"agent/{agent}" for agent in ids]

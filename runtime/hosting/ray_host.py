@@ -69,6 +69,9 @@ class RayHost:
             return self._gathered.advance(until, leeway)
         start, losses = time.perf_counter(), self.hosting.recoveries
         statuses: Sequence[Status] = self._call("advance", until, leeway)
+        if leeway is not None:  # one shard that is given this call again must go just as far
+            reached = max(until, *(status.until for status in statuses))
+            self._calls[-1] = "advance", until, leeway.short_of(reached, 1)
         if self._shards and losses == self.hosting.recoveries:
             extra = time.perf_counter() - start - self._shards.worked
             self._wasted = max(0.0, self._wasted + extra)

@@ -28,15 +28,15 @@ SMALL = {
 }
 
 
-def interrupted(scenario, out, windows=30, **options):
+def interrupted(scenario, out, windows=20, **options):
     """It is saved once, halfway to where it is interrupted."""
     left, advance, keep = windows, Coordinator._advance, checkpoints.Checkpoints.keep
 
-    def dying(self, until):
+    def dying(self, *window):
         nonlocal left
         if (left := left - 1) == 0:
             raise KeyboardInterrupt
-        advance(self, until)
+        return advance(self, *window)
 
     def keep_once(self, coordinator, host):
         self._due = 0 if left == windows // 2 else float("inf")

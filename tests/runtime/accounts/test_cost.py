@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import gridmote
 from gridmote.runtime.accounts import ledger
-from gridmote.runtime.engine import shard
 
 from support import Ping, Pinger, faults, graphs, link_tables, pings, run, run_agents, what_is_left
 
@@ -95,7 +94,6 @@ def test_an_answer_that_ends_wrong_has_no_cost():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_answer_is_what_the_trace_holds_up_to_the_last_distance(seed, page, monkeypatch):
     monkeypatch.setattr(ledger, "_PAGE", page)
-    monkeypatch.setattr(shard, "_AT_A_TIME", page // 2)
     crash = {"kind": "crash", "agents": ["1"], "at": 3.004}
     links = {"jitter": "30ms", "loss": 0.1}
     options = {"links": links, "energy": UNITS | {"idle": 0}, "faults": [crash], "seed": seed}

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridmote.runtime.accounts import journal, ledger
+from gridmote.runtime.accounts.page import Page
 from gridmote.runtime.accounts.tallies import Tallies, exact_terms
-from gridmote.runtime.api.messages import kind_of
-from gridmote.runtime.engine import shard
+from gridmote.runtime.api.kinds import kind_of
 from gridmote.runtime.engine.partition import by_locality, split
 
 from support import Ping, pings
@@ -25,9 +25,11 @@ HEARD = [(5, 0, 1, 1, CODE, 3, 77), (5, 0, 2, 1, CODE, 3, 78), (9, 1, 0, 1, CODE
 
 def digests(*pages):
     tallies = Tallies(range(2), 16, (0.0, 0.0))
-    for page in pages:
-        packed = b"".join(journal.delivery(*each) for each in page)
-        tallies.enter(np.frombuffer(packed, journal.ENTRY))
+    for deliveries in pages:
+        page = Page()
+        for time, *others in deliveries:
+            page.write(time, 0.0, *others, journal.DELIVERY)
+        tallies.enter(np.frombuffer(page.read(0), journal.ENTRY))
     return tallies.digests.tolist()
 
 
@@ -51,7 +53,6 @@ def test_nothing_depends_on_the_size_of_a_page(monkeypatch):
 
     usual = run()
     monkeypatch.setattr(ledger, "_PAGE", 4)
-    monkeypatch.setattr(shard, "_AT_A_TIME", 4 // 2)
     assert (run().digest, run().tables) == (usual.digest, usual.tables)
 
 

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridmote
-from gridmote.runtime.engine.event_log import EventLog
 
 from support import run
 
@@ -208,7 +207,7 @@ def test_a_misspelt_note_is_warned_of(notes):
 
 
 def test_a_study_with_none_keeps_no_log(monkeypatch):
-    monkeypatch.delattr(EventLog, "begin")
+    monkeypatch.setattr("gridmote.runtime.engine.shard.EventLog", None)
     assert run("routing", "line:4").passed
     assert run("averaging", "line:4").passed
 

@@ -43,11 +43,12 @@ from gridmote.runtime.hosting import ray_host
 ray_host.PATIENCE_S, checkpoints.EVERY_S, checkpoints._RARITY = 1e9, 0.02, 1
 left, advance = int(sys.argv[3]), Coordinator._advance
 
-def dying(self, until):
+def dying(self, *window):
     global left
-    advance(self, until)
+    until = advance(self, *window)
     if (left := left - 1) == 0:
         os.kill(os.getpid(), signal.SIGKILL)
+    return until
 
 Coordinator._advance = dying
 gridmote.run("scenario.toml", shards=2, address=sys.argv[1], out=sys.argv[2])
@@ -114,13 +115,13 @@ def run_and_strike(blow, draw, out):
     left, advance = draw.randrange(1, 70), Coordinator._advance
     striker = threading.Timer(0.005 * draw.random(), blow)
 
-    def counting(self, until):
+    def counting(self, *window):
         nonlocal left
         if (left := left - 1) == 0:
             striker.start()
         elif left == -20:
             striker.join()
-        advance(self, until)
+        return advance(self, *window)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Coordinator, "_advance", counting)

@@ -18,7 +18,7 @@ from gridmote.runtime.hosting import placement
 
 from support import command
 
-ENDLESS = ["run", "liar", "--set", "params.tolerance=1e-300", "--out", "run"]
+ENDLESS = ["run", "liar", "--set", "params.tolerance=1e-300", "--out", "run", "--shards", "2"]
 
 
 def processes_with(mark):
@@ -28,6 +28,15 @@ def processes_with(mark):
             if process.environ().get("TEST_MARK") == mark:
                 found.append(process)
     return found
+
+
+def homes_of(mark):
+    """The scratch folders of its Ray."""
+    homes = set()
+    for process in processes_with(mark):
+        with suppress(psutil.Error, KeyError):
+            homes.add(Path(process.environ()["HOME"]))
+    return homes - {Path.home()}
 
 
 def wait_until(condition, seconds=90):
@@ -52,17 +61,17 @@ def test_nothing_is_left_after_ctrl_c(moment, sign):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
-        wait_until(lambda: len(processes_with(mark)) > 1)
-        homes = {Path(p.environ()["HOME"]) for p in processes_with(mark) if p.pid != run.pid}
+        wait_until(lambda: homes_of(mark))
+        homes = homes_of(mark)
         if moment == "running":
-            wait_until(lambda: trace.stat().st_size > 0)
+            wait_until(lambda: trace.exists() and trace.stat().st_size > 0)
         os.killpg(run.pid, sign) if sign == signal.SIGINT else run.send_signal(sign)
         _, errors = run.communicate(timeout=90)
     finally:
         run.kill()
     assert (run.returncode, errors) == (130, "interrupted\n")
     assert processes_with(mark) == []
-    assert not any(home.exists() for home in homes - {Path.home()})
+    assert not any(home.exists() for home in homes)
     assert json.loads(Path("run/result.json").read_text())["status"] == "interrupted"
 
 
@@ -86,7 +95,7 @@ class Greeting(gridmote.Study):
 
 before = dict(os.environ), signal.getsignal(signal.SIGTERM)
 for _ in range(2):
-    print(gridmote.run({"study": "greeting"}, plugins=[Greeting]).messages.delivered)
+    print(gridmote.run({"study": "greeting"}, plugins=[Greeting], shards=2).messages.delivered)
     assert psutil.Process().children(recursive=True) == []
     changed = {key for key, _ in os.environ.items() ^ before[0].items()}
     assert not changed, changed
@@ -112,6 +121,7 @@ def test_actors_that_would_not_fit_are_refused_before_ray_starts(monkeypatch):
     [
         ("main(['--help'])", {"ray", "scipy", "numpy", "networkx", "pydantic"}),
         ("main(['run', 'bell-canada', '--placement', 'inline'])", {"ray"}),
+        ("main(['run', 'bell-canada'])", {"ray", "cvxpy", "gridmote.studies.town"}),
         ("main(['run', 'bell-canada', '--set', 'links.loss=2'])", {"ray"}),
     ],
 )

@@ -18,7 +18,7 @@ def test_only_loopback_is_bound_or_called(imported_first):
         pytest.skip("needs unshare, ip and strace")
     if subprocess.run(["unshare", "-n", "strace", "true"], capture_output=True).returncode:
         pytest.skip("may not make a network namespace, or not trace in one")
-    script = f"import {imported_first}; print(gridmote.run('bell-canada').status)"
+    script = f"import {imported_first}; print(gridmote.run('bell-canada', shards=2).status)"
     strace = (
         "strace -f --seccomp-bpf -qq -s0 -o calls -e trace=bind,connect,sendto,sendmsg,sendmmsg"
     )
