@@ -67,7 +67,7 @@ class BuildIfPossible(build_ext):
             self.extensions.clear()
 
     def refuse_if_unfit(self):
-        if os.environ.get(COMPILED["SWITCH"]):
+        if COMPILED["is_switched_off"]():
             raise RuntimeError(f"{COMPILED['SWITCH']} is set")
         if sys.byteorder != "little":
             raise RuntimeError("it writes the journal in little-endian order")

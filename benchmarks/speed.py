@@ -1,22 +1,29 @@
 """The figures in docs/performance.md. Each measurement has a fresh process, and they take turns.
 
-python benchmarks/speed.py [peers] [shards] [thin] [million] [costs]
+python benchmarks/speed.py [peers] [radio] [placements] [shards] [thin] [million] [costs]
 """
 
+import functools
 import multiprocessing
 import random
 import resource
 import sys
+import tempfile
 import time
-from statistics import median
+from statistics import fmean, median
 
 import gridmote
+from gridmote.runs.variants import tasks_pay
 from gridmote.runtime.hosting import shipping
 from gridmote.runtime.hosting.garbage import rare_collections
+from gridmote.runtime.hosting.placement import Placement
 from gridmote.runtime.hosting.ray_session import ray_session
 from gridmote.scenarios.resolve import read_scenario
+from gridmote.scenarios.scenario import bundled
 
+import against
 import peers
+import star
 import work
 
 AGENTS, ROUNDS = 10_000, 10
@@ -79,6 +86,42 @@ def against_peers():
             print(f"  {engine:18}{median(each):10,.0f}{ratio:7.2f}", flush=True)
 
 
+def star_in_gridmote(*case):
+    star.run_star(2, 10, 50, 1, 1)  # for the imports
+    start = time.process_time()
+    offered = star.run_star(*case).messages.sent
+    return offered / (time.process_time() - start)
+
+
+def star_in_ns3(program, *case):
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    offered = star.in_ns3(program, *case, 1)["offered"]
+    return offered / (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
+
+
+def against_ns3():
+    """200 packets a second in all. Both build their world and write their result on the clock."""
+    with tempfile.TemporaryDirectory() as folder:
+        program = star.build(folder)
+        for senders, packets in ((20, 20_000), (200, 5000)):
+            case = senders, 10, 50, 200 / senders, packets / 200
+            turns = [(fresh(star_in_gridmote, *case), star_in_ns3(program, *case)) for _ in TURNS]
+            ours, theirs = map(median, zip(*turns, strict=True))
+            print(f"{senders} senders: {ours:,.0f} packets a CPU second, and ns-3 {theirs:,.0f}")
+            print(f"  {spread(a / b for a, b in turns)} times ns-3")
+
+
+def default_placement():
+    """Where it starts no Ray, it does just what `inline` does."""
+    ours, default = against.Version(against.ROOT), Placement()
+    for name in bundled():
+        setup = read_scenario(name)
+        is_sharded = default.for_world(len(setup.study.network)).name != "inline"
+        if setup.study.simulates and (is_sharded or (setup.variants and tasks_pay(default, setup))):
+            against.compare(name, 1, (), against.INLINE, functools.partial(ours.command, name))
+    print("the other bundled scenarios start no Ray; above: inline, the default, and their ratio")
+
+
 def inline_and_sharded(*size):
     """Messages a second of each, in three turns, since the machine's speed drifts."""
     for _ in TURNS:
@@ -127,11 +170,12 @@ def whole_run(agents, rounds):
 
 
 def a_million():
-    before, (cost, peak), after = (fresh(whole_run, n, 5) for n in (AGENTS, 1_000_000, AGENTS))
-    small = (before[0] + after[0]) / 2
-    print(
-        f"a million agents: {peak:.2f} GB, {cost:.2f} us a message, {cost / small:.2f} times 10,000"
-    )
+    sizes = AGENTS, 100_000, 1_000_000, 100_000, AGENTS
+    costs, peaks = zip(*(fresh(whole_run, agents, 5) for agents in sizes), strict=True)
+    small, middle, large = fmean(costs[::4]), fmean(costs[1::2]), costs[2]
+    print(f"us a message among 10,000, 100,000 and a million: {small:.2f} {middle:.2f} {large:.2f}")
+    print(f"  a round takes {10 * middle / small:.1f} and {10 * large / middle:.1f} times as long")
+    print(f"  a million agents take {peaks[2]:.2f} GB")
 
 
 def costs():
@@ -151,7 +195,8 @@ def costs():
 
 
 if __name__ == "__main__":
-    parts = {"peers": against_peers, "shards": two_shards, "thin": thin_windows}
+    parts = {"peers": against_peers, "radio": against_ns3, "placements": default_placement}
+    parts |= {"shards": two_shards, "thin": thin_windows}
     parts |= {"million": a_million, "costs": costs}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -8,12 +8,16 @@ sensitivity, path loss and header, and nothing else is set. docs/radio-accuracy.
 
 import json
 import math
+import os
 import statistics
 import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
+
+if __name__ == "__main__":  # a compiled receiver could not be made to behave as ns-3's does
+    os.environ["GRIDMOTE_PURE_PYTHON"] = "1"
 
 import networkx as nx
 
@@ -111,10 +115,14 @@ def as_ns3_receives():
         yield
 
 
-def theirs(program, *case):
+def in_ns3(program, *case):
     names = ("senders", "radius", "payload", "rate", "seconds", "seed")
     flags = [f"--{name}={value}" for name, value in zip(names, case, strict=True)]
-    found = json.loads(subprocess.check_output([program, *flags]))
+    return json.loads(subprocess.check_output([program, *flags]))
+
+
+def theirs(program, *case):
+    found = in_ns3(program, *case)
     keys = ("delivered", "channel_access_failure", "data_frames")
     return [found[key] / found["offered"] for key in keys]
 

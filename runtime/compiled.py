@@ -76,8 +76,12 @@ def engine() -> Engine:
     return Engine("compiled")
 
 
+def is_switched_off() -> bool:
+    return os.environ.get(SWITCH, "0") not in ("", "0")
+
+
 def _objection(root: Path) -> str | None:
-    if os.environ.get(SWITCH, "0") not in ("", "0"):
+    if is_switched_off():
         return f"{SWITCH} is set"
     if not all(_file(root, name, EXTENSION_SUFFIXES[0]).exists() for name in modules(root)):
         return "it was installed without a C compiler"

@@ -39,6 +39,12 @@ def run_agents(make, network, **options):
     return run("ad-hoc", network, plugins=[AdHoc, *options.pop("plugins", ())], **options)
 
 
+def figures(result):
+    """All of a result that is the same wherever it was run."""
+    shared = {k: v for k, v in result.to_dict().items() if k not in ("placement", "shards")}
+    return shared, result.tables
+
+
 def command(*arguments, env=None, **options):
     """Run gridmote in a process of its own."""
     return subprocess.run(

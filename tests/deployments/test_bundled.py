@@ -59,11 +59,14 @@ def call(*arguments):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(source, tmp_path):
+def test_installed_outside_the_checkout(source, tmp_path, monkeypatch):
     """The new environment borrows the libraries of this one, but not its editable gridmote."""
     copy = tmp_path / "checkout"
     made = shutil.ignore_patterns(".*", "build", "runs", "*.egg-info")
     shutil.copytree(ROOT, copy, ignore=lambda at, names: made(at, names) if at == str(ROOT) else ())
+    if source == "git":  # and with no C compiler
+        monkeypatch.setenv("CC", str(tmp_path / "no-such-compiler"))
+        monkeypatch.delenv("GRIDMOTE_MUST_COMPILE", raising=False)
     if source == "wheel":
         call(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "dist", copy)
         (package,) = Path("dist").glob("*.whl")
@@ -82,7 +85,11 @@ def test_installed_outside_the_checkout(source, tmp_path):
         "gridmote"
     }
     (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
-    result = json.loads(call("env/bin/gridmote", "run", "bell-canada", "--json", "--strict"))
+    result = json.loads(
+        call("env/bin/gridmote", "run", "bell-canada", "--json", "--strict", "--shards", 2)
+    )
+    engine = "compiled engine" if source == "wheel" else "without a C compiler"
+    assert engine in call("env/bin/gridmote", "--version")
     assert list(Path("runs").glob("*/report.html"))
     assert result["placement"] == "shards"
     assert result["digest"] == gridmote.run("bell-canada", placement="inline").digest

@@ -12,19 +12,26 @@ import pytest
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("imported_first", ["gridmote", "ray, gridmote"])
-def test_only_loopback_is_bound_or_called(imported_first):
+@pytest.mark.parametrize(
+    ("imported_first", "call"),
+    [
+        ("gridmote", "run('bell-canada', shards=2).status == 'finished'"),
+        ("ray, gridmote", "run('bell-canada', shards=2).status == 'finished'"),
+        ("gridmote", "sweep('reroute', seeds=1).runs[0]['passed']"),  # it starts Ray itself
+    ],
+)
+def test_only_loopback_is_bound_or_called(imported_first, call):
     if not all(map(shutil.which, ("unshare", "ip", "strace"))):
         pytest.skip("needs unshare, ip and strace")
     if subprocess.run(["unshare", "-n", "strace", "true"], capture_output=True).returncode:
         pytest.skip("may not make a network namespace, or not trace in one")
-    script = f"import {imported_first}; print(gridmote.run('bell-canada', shards=2).status)"
+    script = f"import {imported_first}; print(gridmote.{call})"
     strace = (
         "strace -f --seccomp-bpf -qq -s0 -o calls -e trace=bind,connect,sendto,sendmsg,sendmmsg"
     )
     inside = f"ip link set lo up && {strace} {shlex.join([sys.executable, '-c', script])}"
     done = subprocess.run(["unshare", "-n", "sh", "-c", inside], capture_output=True, text=True)
-    assert done.stdout == "finished\n", done.stderr
+    assert done.stdout == "True\n", done.stderr
 
     calls = Path("calls").read_text()
     addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', calls))
