@@ -230,7 +230,8 @@ def _shared_keys(*keys: str) -> Attributes:
         instance = holder()
         for key in keys:
             setattr(instance, key, None)
-    return vars(instance)
+    shared: Attributes = vars(instance)
+    return shared
 
 
 def _own(data: Attributes, columns: Layout) -> dict[str, float]:

@@ -14,6 +14,7 @@ cdef class SharedMedium(Delivery):
     cdef Medium _medium
     cdef public dict _noise
 
+    @cython.locals(link=Link)
     cdef Kind _transmit(self, Port port, sender, to, tuple links, tuple price, message)
     @cython.locals(noise=Stream, link=Link)
     cdef _spoilt(self, Port port, Event event)

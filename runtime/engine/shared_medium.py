@@ -36,7 +36,8 @@ class SharedMedium(Delivery):
         message: Message,
     ) -> Kind | None:
         kind = Delivery._transmit(self, port, sender, to, links, price, message)
-        by_cable = len(links) == 1 and links[0].bit_error is None
+        link = links[0] if len(links) == 1 else None
+        by_cable = link is not None and link.bit_error is None
         if kind and not by_cable:
             slot = self._queue.now // self._latency
             transmission = slot, port.id, kind.name if kind.signal else None

@@ -57,7 +57,7 @@ class _Deferred(nx.Graph):  # type: ignore[misc]
 
     @_adj.setter
     def _adj(self, links: Any) -> None:
-        vars(self).pop("_table", None)
+        self.__dict__.pop("_table", None)
         self.__class__ = nx.Graph
         self._adj = links
 
