@@ -38,10 +38,9 @@ FULL = {
     "town": (1, "town", ()),
 }
 ENGINE = """
-import json, sys, work
-from gridmote.runtime.hosting.garbage import rare_collections
-with rare_collections():
-    seconds, _, answers = work.in_gridmote(sys.argv[1], 10_000, 10)
+import gc, json, sys, work
+gc.set_threshold(5_000_000, 10, 10)
+seconds, _, answers = work.in_gridmote(sys.argv[1], 10_000, 10)
 print(json.dumps([seconds, answers]))
 """
 
@@ -64,7 +63,7 @@ class Version:
 
     def python(self, *arguments):
         path = os.pathsep.join(map(str, [*self.path, self.checkout / "benchmarks"]))
-        env = os.environ | {"PYTHONPATH": path}
+        env = os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": ""}  # as pip leaves one
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             done = subprocess.run(
