@@ -140,13 +140,13 @@ def latencies():
 
 def speed():
     """Whole runs with their folders, in which every home is asked."""
-    for placement in ("shards", "inline"):
+    for placement, shards in (("shards", 2), ("inline", None)):
         seconds = []
         for homes in (8000, 80_000):
             with tempfile.TemporaryDirectory() as folder:
                 scenario = {"study": "curtailment", "params": DRILL | {"homes": homes}}
                 start = time.perf_counter()
-                gridmote.run(scenario, placement=placement, out=folder)
+                gridmote.run(scenario, placement=placement, shards=shards, out=folder)
                 seconds.append(time.perf_counter() - start)
         row(
             placement,

@@ -134,9 +134,8 @@ def speed():
 
 
 def hour():
-    for placement in ("inline", "shards"):
-        result, seconds, _ = timed({"simulate": "1h"}, placement)
-        row(placement, seconds, result.digest, result.messages.sent, result.metrics["packets"])
+    result, seconds, _ = timed({"simulate": "1h"})
+    row(seconds, result.digest, result.messages.sent, result.metrics["packets"])
     agreement("town", result)
     row(result.metrics["on_time"], result.metrics["on_time_by_model"])
 

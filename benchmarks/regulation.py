@@ -151,7 +151,6 @@ def speed():
     timed("refusing dynamic for the whole building", {"policy": "dynamic"})
     timed("refusing a reserve above the average", {"reserve_kw": 1500})
     timed("refusing a signal out of order", {"signal": [[2, 0], [0, 0]]})
-    timed("four hours, from Ray's start", {"duration": "4h"}, links=NO_DELAY, placement="shards")
 
 
 if __name__ == "__main__":

@@ -3,10 +3,10 @@
 from libc.math cimport rint
 
 
-cdef inline long long to_ticks(double seconds):
-    if -9e9 < seconds < 9e9:
-        return <long long> rint(seconds * 1e9)
-    return round(seconds * 1e9)
+cdef inline long long to_ticks(seconds):
+    if type(seconds) is float and -9e9 < <double> seconds < 9e9:
+        return <long long> rint(<double> seconds * 1e9)
+    return round(seconds * 1_000_000_000)  # another type of number has its own product
 
 
 cdef inline double to_seconds(long long ticks):

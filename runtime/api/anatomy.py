@@ -3,9 +3,10 @@
 import dis
 import enum
 import functools
+import gc
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from types import CodeType, FunctionType
 from typing import Any
@@ -122,10 +123,19 @@ def is_protocol_type(value: Any) -> bool:
     return isinstance(value, type) and Protocol in value.__mro__
 
 
+def _attributes_of(part: Protocol) -> Iterable[Any]:
+    """Python 3.11 reads an object's attributes more slowly once its `__dict__` was asked for."""
+    held = [each for each in gc.get_referents(part) if each is not type(part)]
+    may_have_dict = len(held) == 1 and type(held[0]) is dict
+    if may_have_dict or type(part).__basicsize__ > Protocol.__basicsize__:
+        return list(getattr(part, "__dict__", {}).values())
+    return held
+
+
 def makers_in(part: Protocol) -> Iterator[Any]:
     """Its class, and the classes and functions with which it may make other protocols later."""
     yield type(part)
-    for value in getattr(part, "__dict__", {}).values():
+    for value in _attributes_of(part):
         value = value.func if isinstance(value, functools.partial) else value
         value = getattr(value, "__func__", value)
         if (isinstance(value, FunctionType) or is_protocol_type(value)) and is_users(value):
@@ -142,7 +152,7 @@ def parts_of(protocol: Protocol) -> Iterator[Protocol]:
     parts, seen = [protocol], {id(protocol)}
     for part in parts:
         yield part
-        for value in getattr(part, "__dict__", {}).values():
+        for value in _attributes_of(part):
             if isinstance(value, Protocol) and id(value) not in seen:
                 seen.add(id(value))
                 parts.append(value)

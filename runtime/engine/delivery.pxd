@@ -25,14 +25,17 @@ cdef class Delivery:
     cdef EventQueue _queue
     cdef Ledger _ledger
     cdef long long _header, _latency
+    cdef Kind _last_kind
     cdef bytes _last_payload
+    cdef long long _last_rank, _last_time
 
     @cython.locals(link=Link)
     cdef void send(self, Port port, to, message)
     cdef void address(self, Port port, sender, to, hearers, message)
     @cython.locals(link=Link, for_message=double, for_byte=double, addressee=int)
     cdef Kind _transmit(self, Port port, sender, to, tuple links, tuple price, message)
-    cdef bytes _encode(self, Kind kind, message)
+    cdef bint _is_same_turn(self, Port port)
+    cdef void _encode(self, Port port, message)
     @cython.locals(link=Link)
     cdef void _carry(
         self, Port port, sender, to, tuple links, Kind kind, bytes payload, message

@@ -63,8 +63,10 @@ class Delivery:
     ) -> None:
         self._rules, self._queue, self._ledger, self._space = rules, queue, ledger, space
         self._header, self._latency = rules.links.header, queue.calendar.width
-        self._last_message: object = None  # the same one often goes to many neighbours
-        self._last_payload = b""
+        # An agent often sends one message to each of its neighbours in turn.
+        self._last_message: object = self
+        self._last_kind: Any = None
+        self._last_payload, self._last_rank, self._last_time = b"", -1, -1
 
     def send(self, port: Port, to: str, message: Message) -> None:
         """To one neighbour."""
@@ -103,10 +105,12 @@ class Delivery:
         message: Message,
     ) -> Kind | None:
         """Charge one transmission and post its copies. None if the battery could not pay."""
-        kind = kind_of(message)
+        is_again = to is not None and message is self._last_message and self._is_same_turn(port)
+        if not is_again:
+            self._encode(port, message)
+        kind, payload = self._last_kind, self._last_payload
         if port.counted_as:
             kind = kind.serving(port.counted_as)
-        payload = self._encode(kind, message)
         for_message, for_byte = price
         cost, now = for_message + for_byte * (len(payload) + self._header), self._queue.now
         if port.on_battery and (paid := port.pay(cost)) is not None:
@@ -124,14 +128,19 @@ class Delivery:
         self._carry(port, sender, to, links, kind, payload, message)
         return kind
 
-    def _encode(self, kind: Kind, message: Message) -> bytes:
-        if message is not self._last_message:
-            try:
-                self._last_payload = encode_quickly(message)
-            except TypeError:
-                self._last_payload = encode(message)
-            self._last_message = message if kind.immutable else None
-        return self._last_payload
+    def _is_same_turn(self, port: Port) -> bool:
+        """A field that is declared as a tuple may hold a list, and that may change between two."""
+        return self._last_rank == port.rank and self._last_time == self._queue.now
+
+    def _encode(self, port: Port, message: Message) -> None:
+        kind = kind_of(message)
+        try:
+            payload = encode_quickly(message)
+        except TypeError:
+            payload = encode(message)
+        self._last_message = message if kind.immutable else self
+        self._last_kind, self._last_payload = kind, payload
+        self._last_rank, self._last_time = port.rank, self._queue.now
 
     def _carry(
         self,

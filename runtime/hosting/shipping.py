@@ -1,5 +1,6 @@
 """Packing a user's classes for Ray workers, which cannot import a script, notebook or plug-in."""
 
+import copyreg
 import functools
 import io
 import marshal
@@ -14,11 +15,16 @@ import msgspec
 
 from gridmote.runtime.api.kinds import Kind, kind_with
 from gridmote.runtime.api.messages import TYPES, Message
+from gridmote.runtime.api.protocol import Protocol
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting import BY_VALUE
 
 _CACHED: Any = type(functools.cache(len))
 _BY_ITS_CODE = (type, FunctionType, CodeType, Kind, _CACHED)  # all that either pickler overrides
+_OWN_WAYS = {
+    *("__getnewargs__", "__getnewargs_ex__", "__getstate__", "__reduce__", "__reduce_ex__"),
+    *("__setattr__", "__setstate__"),
+}
 
 
 def pack(value: Any, left_out: Sequence[Any] = ()) -> bytes:
@@ -63,7 +69,7 @@ def _in_script(cls: type) -> bool:
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, obj: Any) -> Any:
         if not issubclass(type(obj), _BY_ITS_CODE):  # nearly everything, so this is asked first
-            return NotImplemented
+            return _reduce_protocol(obj) if issubclass(type(obj), Protocol) else NotImplemented
         if type(obj) is Kind:
             return kind_with, (obj.types, obj.label.purpose)
         if type(obj) is CodeType:  # cloudpickle would drop the file's name, which errors tell
@@ -78,6 +84,23 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         ):
             return _reduce_message_type(obj)
         return super().reducer_override(obj)
+
+
+def _reduce_protocol(protocol: Protocol) -> Any:
+    """Its attributes are set one by one, since Python 3.11 reads a filled `__dict__` slowly."""
+    reserved, state = _reserved_names(type(protocol)), getattr(protocol, "__dict__", None)
+    if reserved is None or not state or not reserved.isdisjoint(state):
+        return NotImplemented
+    return copyreg.__newobj__, (type(protocol),), (None, state)  # type: ignore[attr-defined]
+
+
+@functools.lru_cache(maxsize=256)
+def _reserved_names(cls: Any) -> frozenset[str] | None:
+    """Those that `setattr` would not simply store. None if the class has ways of its own."""
+    members = {name: each for base in cls.__mro__[-2::-1] for name, each in vars(base).items()}
+    if _OWN_WAYS & members.keys() or cls.__basicsize__ > Protocol.__basicsize__:
+        return None
+    return frozenset(name for name, each in members.items() if hasattr(type(each), "__set__"))
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

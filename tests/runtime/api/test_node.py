@@ -1,5 +1,8 @@
 """What a protocol may put in messages, reports, storage and timers."""
 
+from dataclasses import dataclass
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +12,7 @@ from numpy.typing import NDArray
 import gridmote
 from gridmote.runtime.api.encoding import as_array, encode
 
+from local_shards import shipped
 from support import Pinger, pings, run_agents
 
 
@@ -162,3 +166,59 @@ def test_an_agent_pays_for_its_own_work_until_its_battery_is_empty():
         (0.25, 0.75, False),
     ]
     assert result.energy.total == result.tables.timeline[-1]["energy"] == 1.75
+
+
+@pytest.mark.parametrize("delay", [np.float32(0.7), np.float64(0.7), Fraction(2, 3), 2, 1e-9 * 2.5])
+def test_a_timers_delay_is_rounded_as_its_own_type_has_it(delay):
+    class Once(gridmote.Protocol):
+        def on_start(self, node):
+            node.set_timer(delay)
+
+        def on_timer(self, node, tag):
+            self.at = node.now
+
+        def report(self):
+            return {"at": self.at}
+
+    at = run_agents(lambda id, study: Once(), "line:1").metrics["at"]["0"]
+    assert at == round(delay * 1_000_000_000) / 1_000_000_000
+
+
+@pytest.mark.parametrize("to", [None, "1"])
+def test_a_message_that_is_sent_again_later_is_read_again(to):
+    class Seen(gridmote.Message):
+        numbers: tuple[int, ...]
+
+    class Teller(gridmote.Protocol):
+        def on_start(self, node):
+            self.message, self.heard = Seen([]), []
+            if node.id == "0":
+                self.on_timer(node, None)
+
+        def on_timer(self, node, tag):
+            self.message.numbers.append(7)
+            node.broadcast(self.message) if to is None else node.send(to, self.message)
+            if node.now < 2:
+                node.set_timer(1)
+
+        def on_message(self, node, sender, message):
+            self.heard.append(len(message.numbers))
+
+        def report(self):
+            return {"heard": self.heard}
+
+    assert run_agents(lambda id, study: Teller(), "line:2").metrics["heard"]["1"] == [1, 2, 3]
+
+
+def test_a_protocol_travels_with_its_attributes_whatever_guards_them():
+    @dataclass(frozen=True)
+    class Frozen(gridmote.Protocol):
+        value: int
+
+    class Guarded(gridmote.Protocol):
+        value = property(lambda self: vars(self)["value"], lambda self, value: 1 / 0)
+
+    guarded, plain = Guarded(), Pinger(3)
+    vars(guarded)["value"], plain.value, plain.itself = 5, 5, plain
+    arrived = shipped([Frozen(5), guarded, plain])
+    assert [each.value for each in arrived] == [5, 5, 5] and arrived[2].itself is arrived[2]
