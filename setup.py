@@ -101,7 +101,7 @@ class BuildIfPossible(build_ext):
 
     def build_extension(self, extension):
         flags = FLAGS.get(self.compiler.compiler_type, FLAGS["unix"])
-        extension.extra_compile_args = flags
+        extension.extra_compile_args = flags + ["-fno-plt"] * (sys.platform == "linux")
         super().build_extension(extension)
 
 

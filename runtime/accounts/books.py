@@ -9,6 +9,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import msgspec
+
 from gridmote.runtime.api.messages import Label
 
 STATES = ("sending", "receiving", "overhearing", "listening", "sleeping")  # of a radio
@@ -91,8 +93,7 @@ class JammerCost:
     energy: float
 
 
-@dataclass(slots=True)
-class Account:
+class Account(msgspec.Struct, gc=False):
     """One agent at the end of a run."""
 
     index: int

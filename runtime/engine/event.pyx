@@ -18,7 +18,7 @@ cdef extern from "Python.h":
     void prefetch "__builtin_prefetch" (void *)
 
 cdef enum:
-    AHEAD = 12  # events, by which the next ones are fetched into the cache
+    AHEAD = 24  # events, by which the next ones are fetched into the cache
     FEW = 24  # events, up to which insertion is the quickest sort
     SPARSE = 64  # ranks for each event, from which counting does not pay
 
@@ -79,22 +79,25 @@ cdef void sort_by_comparing(PyObject **events, Py_ssize_t count) noexcept:
         events[place] = event
 
 
-cdef int sort_by_counting(PyObject **events, Py_ssize_t count, int top, Py_ssize_t ranks) except -1:
+cdef int sort_by_counting(
+    PyObject **events, const int *ranks, Py_ssize_t count, int top, Py_ssize_t groups
+) except -1:
     cdef Py_ssize_t n, group, start = 0
-    cdef Py_ssize_t *places = <Py_ssize_t *> PyMem_Calloc(ranks + 1, sizeof(Py_ssize_t))
+    cdef Py_ssize_t *places = <Py_ssize_t *> PyMem_Calloc(groups + 1, sizeof(Py_ssize_t))
     cdef PyObject **grouped = <PyObject **> PyMem_Malloc(count * sizeof(PyObject *))
     try:
         if not (places and grouped):
             raise MemoryError
         for n in range(count):
-            places[top - (<Event> events[n]).rank + 1] += 1
-        for group in range(ranks):
+            places[top - ranks[n] + 1] += 1
+        for group in range(groups):
             places[group + 1] += places[group]
         for n in range(count):
-            group = top - (<Event> events[n]).rank
-            grouped[places[group]] = events[n]
-            places[group] += 1
-        for group in range(ranks):  # each place has moved on to the end of its group
+            grouped[places[top - ranks[n]]] = events[n]
+            places[top - ranks[n]] += 1
+        for group in range(groups):  # each place has moved on to the end of its group
+            for n in range(min(start + AHEAD, count), min(places[group] + AHEAD, count)):
+                prefetch(&(<Event> grouped[n]).rank)
             sort_by_comparing(grouped + start, places[group] - start)
             start = places[group]
         memcpy(events, grouped, count * sizeof(PyObject *))
@@ -106,16 +109,22 @@ cdef int sort_by_counting(PyObject **events, Py_ssize_t count, int top, Py_ssize
 
 cpdef void sort_latest_first(list events):
     cdef Py_ssize_t n, count = len(events)
+    cdef PyObject **items = PySequence_Fast_ITEMS(events)
     cdef int bottom = 2**31 - 1, top = 0
-    cdef Event event
-    for n in range(count):
-        if n + AHEAD < count:
-            prefetch(PySequence_Fast_ITEMS(events)[n + AHEAD])
-        event = events[n]
-        if event is None or event.rank < 0:
-            raise TypeError("only the events of agents can be sorted")
-        bottom, top = min(bottom, event.rank), max(top, event.rank)
-    if count <= FEW or top - bottom > SPARSE * count:
-        sort_by_comparing(PySequence_Fast_ITEMS(events), count)
-    else:
-        sort_by_counting(PySequence_Fast_ITEMS(events), count, top, top - bottom + 1)
+    cdef int *ranks = <int *> PyMem_Malloc(count * sizeof(int))  # so that few passes touch events
+    try:
+        if not ranks:
+            raise MemoryError
+        for n in range(count):
+            if n + AHEAD < count:
+                prefetch(items[n + AHEAD])
+            if type(<object> items[n]) is not Event or (<Event> items[n]).rank < 0:
+                raise TypeError("only the events of agents can be sorted")
+            ranks[n] = (<Event> items[n]).rank
+            bottom, top = min(bottom, ranks[n]), max(top, ranks[n])
+        if count <= FEW or top - bottom > SPARSE * count:
+            sort_by_comparing(items, count)
+        else:
+            sort_by_counting(items, ranks, count, top, top - bottom + 1)
+    finally:
+        PyMem_Free(ranks)

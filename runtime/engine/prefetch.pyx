@@ -1,4 +1,4 @@
-# cython: overflowcheck=False, nonecheck=False, boundscheck=False, wraparound=False
+# cython: overflowcheck=False, nonecheck=False, boundscheck=False
 """The twin of prefetch.py.
 
 Among thousands of agents, most of an event's time is spent waiting for the agent's own objects to
@@ -6,7 +6,7 @@ come from memory. The next events are known, so each step along those objects is
 event ahead of the next step. The events and devices are never None.
 """
 
-from cpython.object cimport PyObject, Py_TYPE
+from cpython.object cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 
 from gridmote.runtime.engine.device cimport Device
@@ -36,38 +36,35 @@ cdef extern from *:
     void visit_parts(PyObject *object, visitproc visit)
 
 
-cdef inline PyObject *newcomer(list events, Py_ssize_t ahead, list devices, int first) noexcept:
-    """The device of the event so far ahead, unless the event before that is for the same one."""
-    cdef Py_ssize_t place = len(events) - ahead
-    cdef PyObject **items = PySequence_Fast_ITEMS(events)
-    if place < 0 or (ahead > 1 and (<Event> items[place]).rank == (<Event> items[place + 1]).rank):
+cdef inline PyObject *newcomer(PyObject **event, list devices, int first_rank) noexcept:
+    """The event's device, unless the event that is handled just before it is for the same one."""
+    cdef Py_ssize_t place = (<Event> event[0]).rank - first_rank
+    if (<Event> event[0]).rank == (<Event> event[1]).rank or not 0 <= place < len(devices):
         return NULL
-    place = (<Event> items[place]).rank - first
-    return PySequence_Fast_ITEMS(devices)[place] if 0 <= place < len(devices) else NULL
+    return PySequence_Fast_ITEMS(devices)[place]
 
 
 cpdef void look_ahead(list events, list devices, int first_rank):
+    cdef PyObject **end = PySequence_Fast_ITEMS(events) + len(events)  # the next one is the last
     cdef PyObject *device
-    if len(events) >= 8:
-        fetch(PySequence_Fast_ITEMS(events)[len(events) - 8], 2)
-    if len(events) >= 3:
-        fetch(<PyObject *> (<Event> PySequence_Fast_ITEMS(events)[len(events) - 3]).content, 1)
-        fetch(<PyObject *> (<Event> PySequence_Fast_ITEMS(events)[len(events) - 3]).detail, 1)
-    device = newcomer(events, 5, devices, first_rank)
+    if len(events) < 8:
+        return
+    fetch(end[-8], 2)
+    fetch(<PyObject *> (<Event> end[-3]).content, 1)
+    device = newcomer(end - 5, devices, first_rank)
     if device:
         fetch(device, 3)
-    device = newcomer(events, 4, devices, first_rank)
+    device = newcomer(end - 4, devices, first_rank)
     if device:
-        fetch(<char *> <PyObject *> (<Device> device).protocol - 32, 2)
+        fetch(<char *> <PyObject *> (<Device> device).protocol - 32, 2)  # with its header
         fetch(<PyObject *> (<Device> device).links, 1)
         fetch(<PyObject *> (<Device> device).neighbours, 1)
         fetch(<PyObject *> (<Device> device).weights, 1)
-        fetch(<PyObject *> (<Device> device).life, 2)
-    device = newcomer(events, 3, devices, first_rank)
+    device = newcomer(end - 3, devices, first_rank)
     if device:
         fetch_keys(<PyObject *> (<Device> device).links, NULL)
         fetch_keys(<PyObject *> (<Device> device).weights, NULL)
         visit_parts(<PyObject *> (<Device> device).protocol, fetch_one)
-    device = newcomer(events, 2, devices, first_rank)
+    device = newcomer(end - 2, devices, first_rank)
     if device:
         visit_parts(<PyObject *> (<Device> device).protocol, fetch_keys)
