@@ -29,17 +29,21 @@ cdef class Delivery:
     cdef bytes _last_payload
     cdef long long _last_rank, _last_time
 
-    @cython.locals(link=Link)
+    @cython.locals(kind=Kind)
     cdef void send(self, Port port, to, message)
     cdef void address(self, Port port, sender, to, hearers, message)
-    @cython.locals(link=Link, for_message=double, for_byte=double, addressee=int)
     cdef Kind _transmit(self, Port port, sender, to, tuple links, tuple price, message)
+    @cython.locals(for_message=double, for_byte=double, addressee=int)
+    cdef Kind _charge(
+        self, Port port, sender, to, Link first, unsigned int copies, tuple price, message
+    )
     cdef bint _is_same_turn(self, Port port)
     cdef void _encode(self, Port port, message)
     @cython.locals(link=Link)
     cdef void _carry(
         self, Port port, sender, to, tuple links, Kind kind, bytes payload, message
     )
+    cdef void _carry_on(self, Link link, Port port, sender, Kind kind, bytes payload)
     cdef void _post(
         self, Port port, sender, Link link, long long arrival, Kind kind, bytes payload
     )

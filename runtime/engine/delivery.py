@@ -18,7 +18,6 @@ from gridmote.runtime.engine.events import EventQueue
 from gridmote.runtime.engine.wiring import Link, Wiring
 from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.physics.energy import Price
-from gridmote.runtime.physics.impairments import LOST
 from gridmote.runtime.physics.medium import MEMORY
 from gridmote.runtime.physics.space import Space
 from gridmote.runtime.ticks import NEVER
@@ -73,8 +72,8 @@ class Delivery:
         link = port.link_to(to)
         if link is None:
             self.address(port, port.id, to, (to,), message)
-        else:
-            self._transmit(port, port.id, to, (link,), link.price, message)
+        elif (kind := self._charge(port, port.id, to, link, 1, link.price, message)) is not None:
+            self._carry_on(link, port, port.id, kind, self._last_payload)
 
     def address(
         self,
@@ -105,6 +104,23 @@ class Delivery:
         message: Message,
     ) -> Kind | None:
         """Charge one transmission and post its copies. None if the battery could not pay."""
+        first = links[0] if links else None
+        kind = self._charge(port, sender, to, first, len(links), price, message)
+        if kind is not None:
+            self._carry(port, sender, to, links, kind, self._last_payload, message)
+        return kind
+
+    def _charge(
+        self,
+        port: Port,
+        sender: str,
+        to: str | None,
+        first: Link | None,
+        copies: int,
+        price: Price,
+        message: Message,
+    ) -> Kind | None:
+        """Encode a message, pay for it, and enter it in the ledger."""
         is_again = to is not None and message is self._last_message and self._is_same_turn(port)
         if not is_again:
             self._encode(port, message)
@@ -117,15 +133,13 @@ class Delivery:
             self._ledger.enter(now, port.rank, port.serial, PART_SENT, kind, paid, 0)
             return None
         port.serial += 1
-        if to is not None and links and sender == port.id:
-            link = links[0]
-            addressee, names = link.target, None
+        if to is not None and first is not None and (sender is port.id or sender == port.id):
+            addressee, names = first.target, None
         else:
             addressee, names = 0, (to, sender)
         self._ledger.transmitted(
-            now, port.rank, port.serial, kind, payload, cost, len(links), addressee, names
+            now, port.rank, port.serial, kind, payload, cost, copies, addressee, names
         )
-        self._carry(port, sender, to, links, kind, payload, message)
         return kind
 
     def _is_same_turn(self, port: Port) -> bool:
@@ -152,17 +166,21 @@ class Delivery:
         payload: bytes,
         message: Message,
     ) -> None:
-        """Post the copies of the latest transmission, after each link's own chance."""
-        now, size = self._queue.now, len(payload) + self._header
+        """Post the copies of the latest transmission."""
         for link in links:
-            left = now if link.impairments is None else link.impairments.carry(now, size)
-            if left == LOST:
-                self._lose(port, kind, self._rules.ids[link.target], "link")
-            elif not link.faults:
-                self._post(port, sender, link, left + self._latency, kind, payload)
-            else:
-                for arrival in self._disturb(port, link, kind, left + self._latency):
-                    self._post(port, sender, link, min(arrival, NEVER), kind, payload)
+            self._carry_on(link, port, sender, kind, payload)
+
+    def _carry_on(self, link: Link, port: Port, sender: str, kind: Kind, payload: bytes) -> None:
+        """One copy meets the link's own chance, and then its faults."""
+        now, size = self._queue.now, len(payload) + self._header
+        left = now if link.impairments is None else link.impairments.carry(now, size)
+        if left < 0:  # it is `LOST`
+            self._lose(port, kind, self._rules.ids[link.target], "link")
+        elif not link.faults:
+            self._post(port, sender, link, left + self._latency, kind, payload)
+        else:
+            for arrival in self._disturb(port, link, kind, left + self._latency):
+                self._post(port, sender, link, min(arrival, NEVER), kind, payload)
 
     def _post(
         self, port: Port, sender: str, link: Link, arrival: int, kind: Kind, payload: bytes

@@ -14,6 +14,7 @@ cdef class SharedMedium(Delivery):
     cdef Medium _medium
     cdef public dict _noise
 
+    cdef void send(self, Port port, to, message)
     @cython.locals(link=Link)
     cdef Kind _transmit(self, Port port, sender, to, tuple links, tuple price, message)
     @cython.locals(noise=Stream, link=Link)

@@ -26,6 +26,13 @@ class SharedMedium(Delivery):
         self._medium = Medium()
         self._noise: dict[int, Stream] = {}  # at each receiver, by its index
 
+    def send(self, port: Port, to: str, message: Message) -> None:
+        link = port.link_to(to)
+        if link is None:
+            self.address(port, port.id, to, (to,), message)
+        else:
+            self._transmit(port, port.id, to, (link,), link.price, message)
+
     def _transmit(
         self,
         port: Port,

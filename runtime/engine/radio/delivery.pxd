@@ -6,6 +6,7 @@ cdef class RadioDelivery(Delivery):
     cdef readonly object air
     cdef public dict _macs
 
+    cdef void send(self, Port port, to, message)
     cdef void _carry(
         self, Port port, sender, to, tuple links, Kind kind, bytes payload, message
     )

@@ -32,6 +32,9 @@ class RadioDelivery(Delivery):
         mac = self._macs[station.rank] = _MACS[self.air.links.radio.mac](station, self.air)
         return mac
 
+    def send(self, port: Port, to: str, message: Message) -> None:
+        self.address(port, port.id, to, (to,), message)
+
     def _carry(
         self,
         port: Port,
