@@ -32,7 +32,7 @@ SHORT = {
 }
 FULL = {
     "bell-canada, inline": (9, "bell-canada", INLINE),
-    "barrier-attack": (2, "barrier-attack", ()),
+    "barrier-attack": (1, "barrier-attack", ()),
     "spanning-tree on 10,000 agents": (1, TREE.format(10_000), ()),
     "an hour of the metered town": (1, MESH.format(8053, "1h"), ()),
     "town": (1, "town", ()),

@@ -124,7 +124,8 @@ class Delivery:
         is_again = to is not None and message is self._last_message and self._is_same_turn(port)
         if not is_again:
             self._encode(port, message)
-        kind, payload = self._last_kind, self._last_payload
+        kind: Kind = self._last_kind
+        payload = self._last_payload
         if port.counted_as:
             kind = kind.serving(port.counted_as)
         for_message, for_byte = price

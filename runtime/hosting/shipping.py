@@ -88,10 +88,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _reduce_protocol(protocol: Protocol) -> Any:
     """Its attributes are set one by one, since Python 3.11 reads a filled `__dict__` slowly."""
-    reserved, state = _reserved_names(type(protocol)), getattr(protocol, "__dict__", None)
+    cls: Any = type(protocol)
+    reserved, state = _reserved_names(cls), getattr(protocol, "__dict__", None)
     if reserved is None or not state or not reserved.isdisjoint(state):
         return NotImplemented
-    return copyreg.__newobj__, (type(protocol),), (None, state)  # type: ignore[attr-defined]
+    return copyreg.__newobj__, (cls,), (None, state)  # type: ignore[attr-defined]
 
 
 @functools.lru_cache(maxsize=256)
