@@ -91,6 +91,7 @@ def test_dispatch_reaches_pypowers_optimum_unless_a_bus_lies():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_ray")
 @pytest.mark.parametrize("name", ["raft", "dispatch"])
 def test_on_ray_an_example_has_the_same_history(name):
     hosted, inline = example(name, placement="shards"), example(name)
