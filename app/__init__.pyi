@@ -10,11 +10,13 @@ from .experiments.sweep import sweep as sweep
 from .reporting.panels import Chart as Chart
 from .reporting.panels import Overlay as Overlay
 from .reporting.panels import Series as Series
+from .runs.driven import Run as Run
 from .runs.replay import Replay as Replay
 from .runs.replay import replay as replay
 from .runs.result import Result as Result
 from .runs.resume import resume as resume
 from .runs.run import run as run
+from .runs.start import start as start
 from .runs.trace import trace as trace
 from .runtime.api.attack import Attack as Attack
 from .runtime.api.attack import Captive as Captive

@@ -29,6 +29,10 @@ def to_seconds(ticks: int) -> float:
     return ticks / PER_SECOND
 
 
+def round_up(ticks: int, step: int) -> int:
+    return -(-ticks // step) * step
+
+
 def parse_duration(text: str) -> float:
     """Seconds in a text such as "10ms". A bare number is seconds.
 

@@ -76,6 +76,12 @@ class Rules:
     has_invariants: bool = False
     has_users_code: bool = False
     propagation: Propagation | None = None  # if there is a `[radio]`
+    is_driven: bool = False  # injections may join it after its start
+
+    @property
+    def foreseen(self) -> list[Aimed]:
+        """The injections that the run knows of at its start."""
+        return [aimed for aimed in self.injections if aimed.known_at is None]
 
     @cached_property
     def window(self) -> int:

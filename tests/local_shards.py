@@ -62,6 +62,9 @@ class LocalShards:
     def alert(self, agents, now):
         self.ask("alert", agents, now)
 
+    def inject(self, injections):
+        return min(self.ask("inject", *shipped(injections)))
+
     def ask(self, method, *arguments):
         if self.one:
             return self.one.ask(method, *arguments)

@@ -41,6 +41,7 @@ class Barrier(Attack):
     study: ClassVar[str | None] = "deployment"
     wraps = Vor
     needs_aim: ClassVar[bool] = False
+    brings_agents: ClassVar[bool] = True
 
     x: Number | None = None
     line: Annotated[list[Pair], Field(min_length=2)] | None = None

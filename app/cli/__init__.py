@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import typer
 
-from gridmote.cli import new, runs, tools  # noqa: F401 (they add their commands)
+from gridmote.cli import cluster, live, new, runs, tools  # noqa: F401 (they add their commands)
 from gridmote.cli.options import BAD_INPUT, BROKEN, INTERRUPTED, app, say
 from gridmote.errors import InputError
 from gridmote.runtime.errors import RunError

@@ -51,7 +51,16 @@ Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key; may be repeated.")
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="Override the seed.")]
-Where = Annotated[Any, Option(metavar="P", parser=str, help="actors, shards or inline.")]
+Where = Annotated[Any, Option(metavar="P", parser=str, help="shards, inline, actors or live.")]
+Speed = Annotated[
+    float | None, Option(metavar="X", help="A live run's pace, as a multiple of the wall clock.")
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The run folder; by default a new one in runs/.")
+]
+Strict = Annotated[
+    bool, Option("--strict", help="Exit with 1 unless it finishes and every check holds.")
+]
 Shards = Annotated[int | None, Option(metavar="N", help="How many Ray actors share the agents.")]
 Address = Annotated[str | None, Option(metavar="A", help="Use this Ray cluster.")]
 Plugins = Annotated[

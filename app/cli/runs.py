@@ -4,7 +4,6 @@ import json
 import sys
 from contextlib import redirect_stdout
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -14,6 +13,7 @@ from gridmote.cli.options import (
     FAILED,
     Address,
     AsJson,
+    Out,
     Overrides,
     Plugins,
     RunDir,
@@ -21,6 +21,8 @@ from gridmote.cli.options import (
     Seed,
     Shards,
     Since,
+    Speed,
+    Strict,
     Until,
     Where,
     app,
@@ -40,17 +42,14 @@ def run(
     placement: Where = "shards",
     shards: Shards = None,
     address: Address = None,
+    speed: Speed = None,
     plugins: Plugins = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The run folder; by default a new one in runs/.")
-    ] = None,
+    out: Out = None,
     baseline: Annotated[
         bool, Option("--baseline", help="Also run it with no faults or attacks, and compare.")
     ] = False,
     as_json: AsJson = False,
-    strict: Annotated[
-        bool, Option("--strict", help="Exit with 1 unless it finishes and every check holds.")
-    ] = False,
+    strict: Strict = False,
 ) -> int:
     """Run a scenario, and keep it in a run folder."""
     from gridmote.runs.folder import fresh_path
@@ -63,16 +62,17 @@ def run(
             placement=placement,
             shards=shards,
             address=address,
+            speed=speed,
             plugins=plugins or (),
             out=out or fresh_path(scenario),
             baseline=baseline,
             progress=sys.stderr.isatty(),
         )
-    _show(result, as_json, plugins)
+    show_result(result, as_json, plugins)
     return FAILED if strict and not result.passed else 0
 
 
-def _show(result: Any, as_json: bool, plugins: Plugins) -> None:
+def show_result(result: Any, as_json: bool, plugins: Plugins) -> None:
     if as_json:
         variants = {name: each.to_dict() for name, each in result.variants.items()}
         calm = {"baseline": variants.pop("baseline")} if result.baseline else {}
@@ -104,7 +104,7 @@ def resume(
             plugins=plugins or (),
             progress=sys.stderr.isatty(),
         )
-    _show(result, as_json, plugins)
+    show_result(result, as_json, plugins)
 
 
 @app.command()

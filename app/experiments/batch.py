@@ -13,7 +13,7 @@ from gridmote.runs.execution import execute
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting.garbage import rare_collections
 from gridmote.runtime.hosting.placement import Placement
-from gridmote.runtime.hosting.ray_session import ray_is_running, ray_session
+from gridmote.runtime.hosting.ray_session import ray_session, would_embed
 from gridmote.scenarios.catalog import Catalog, Plugin, several
 from gridmote.scenarios.resolve import Setup, read_scenario
 from gridmote.scenarios.scenario import Draft, Source, open_scenario
@@ -108,7 +108,7 @@ def hire(placement: BatchPlacement, jobs: int | None, address: str | None) -> It
     if placement == "inline":
         yield Crew(1, lambda batch: enumerate(map(attempt, batch)))
         return
-    embedded = address is None and not ray_is_running()
+    embedded = would_embed(address)
     with ray_session(address):
         from gridmote.runtime.hosting import cluster, ray_tasks  # they import Ray, so only now
 

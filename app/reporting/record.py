@@ -11,7 +11,8 @@ from gridmote.reporting.panels import Panels
 Rows = list[dict[str, Any]]
 COUNTS = ("sent", "received", "dropped", "bytes", "energy")  # of an agent, in all or by type
 _OF_A_COST = ("time_s", "sent", "bytes", "energy")
-PLACEMENTS = {"inline": None, "shards": "shard", "actors": "actor"}  # and what they have on Ray
+# With what each has on Ray.
+PLACEMENTS = {"inline": None, "shards": "shard", "actors": "actor", "live": "live actor"}
 
 
 @dataclass(frozen=True)

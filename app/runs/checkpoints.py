@@ -19,6 +19,7 @@ from gridmote.runtime.compiled import engine
 from gridmote.runtime.engine.coordinator import Coordinator
 from gridmote.runtime.engine.host import Host
 from gridmote.runtime.errors import RunError
+from gridmote.runtime.hosting.private import cache_folder, is_private
 from gridmote.scenarios.simulation import Simulation
 
 EVERY_S = 30.0  # at least
@@ -38,7 +39,7 @@ class Checkpoints:
 
     def __init__(self, simulation: Simulation, folder: Path | None, trace: BinaryIO | None) -> None:
         self._simulation, self._trace = simulation, trace
-        self._file = folder and _cache() / _name(simulation, folder)
+        self._file = folder and cache_folder() / _name(simulation, folder)
         self._summed = 0, 0  # how much of the trace, and its checksum
         self._rest(simulation.world.seconds_to_save)
 
@@ -124,7 +125,7 @@ class Checkpoints:
             return None
         try:
             with self._file.open("rb") as file:
-                private = _is_private(self._file, os.fstat(file.fileno()))
+                private = is_private(self._file, os.fstat(file.fileno()))
                 return Checkpoint(*pickle.load(file)) if private else None
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
@@ -133,18 +134,6 @@ class Checkpoints:
         if self._file:
             with suppress(OSError):
                 self._file.unlink()
-
-
-def _is_private(file: Path, about: os.stat_result) -> bool:
-    """Whether nobody else could have written it."""
-    if hasattr(os, "getuid"):
-        return about.st_uid == os.getuid() and not about.st_mode & 0o022
-    # Windows shows no owner and no true mode here, but keeps other users out of a profile.
-    return file.resolve().is_relative_to(Path.home().resolve())
-
-
-def _cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gridmote")
 
 
 def _name(simulation: Simulation, folder: Path) -> str:

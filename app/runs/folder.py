@@ -5,7 +5,7 @@ import itertools
 import json
 import re
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from datetime import datetime
@@ -70,19 +70,27 @@ def claim(path: Path, name: str, content: Any) -> None:
 def store_scenario(setup: Setup, path: Path) -> None:
     """The resolved scenario, with a copy of its inputs beside it."""
     folder = path.parent / INPUTS
+
+    def keep(name: str, content: bytes) -> None:
+        folder.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)
+
+    path.write_bytes(_as_stored(setup, keep))
+
+
+def _as_stored(setup: Setup, keep: Callable[[str, bytes], None]) -> bytes:
     taken: set[str] = set()
 
     def store(name: str, content: bytes) -> str:
         while name.lower() in taken:
             name = f"_{name}"
         taken.add(name.lower())
-        folder.mkdir(exist_ok=True)
-        (folder / name).write_bytes(content)
+        keep(name, content)
         return f"{INPUTS}/{name}"
 
     for name, content in setup.plugins.items():
         store(name, content)
-    path.write_text(tomli_w.dumps(setup.with_inputs_as(store)), encoding="utf-8", newline="\n")
+    return tomli_w.dumps(setup.with_inputs_as(store)).encode()
 
 
 def replace_json(path: Path, data: Any) -> None:
@@ -128,6 +136,11 @@ class RunFolder:
                 replace_json(path / VARIANTS, variants)
             store_scenario(simulation, path / SCENARIO)
         return folder
+
+    def amend(self, simulation: Simulation) -> None:
+        """The scenario has a new entry."""
+        with writing(self.path):
+            replace_bytes(self.path / SCENARIO, _as_stored(simulation, lambda *_: None))
 
     def locked(self) -> AbstractContextManager[None]:
         return locked(self.path, "that run is still going")

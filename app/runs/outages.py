@@ -12,6 +12,15 @@ class Outages:
 
     def __init__(self, network: Any, injections: Sequence[Aimed]) -> None:
         self._network = self._survivors = network
+        self._injections, self._sorted = injections, 0  # a driven run adds to them
+        self._severing: list[Aimed] = []
+        self._crashes: list[Aimed] = []
+        self._state: tuple[set[str], list[Aimed]] = (set(), [])
+
+    def _sort(self) -> None:
+        if self._sorted == len(self._injections):
+            return
+        injections, self._sorted = self._injections, len(self._injections)
         self._severing = [
             aimed
             for aimed in injections
@@ -19,10 +28,10 @@ class Outages:
             or (aimed.cuts and not aimed.mendable)
         ]
         self._crashes = [a for a in injections if isinstance(a.entry, Crash) and not a.mendable]
-        self._state: tuple[set[str], list[Aimed]] = (set(), [])
 
     def survivors(self, now: int, down: Collection[str]) -> Any:
         """A link that is severed in either direction is gone."""
+        self._sort()
         state = set(down), [aimed for aimed in self._severing if aimed.active(now)]
         if state != self._state:
             self._state = state
@@ -31,6 +40,7 @@ class Outages:
 
     def was_out(self, a: str, b: str, since: int, until: int) -> bool:
         """Whether a fault had severed this link, or crashed one of its ends, within that time."""
+        self._sort()
         causes = [crash for crash in self._crashes if a in crash.targets or b in crash.targets]
         causes += [fault for fault in self._severing if _severs(fault, a, b)]
         return any(cause.start <= until and since < cause.end for cause in causes)

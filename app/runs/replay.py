@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 from gridmote.corrections import GENERAL, REVISION, Correction
 from gridmote.errors import InputError, quote, some
+from gridmote.runs.arrivals import read_arrivals, repeat
 from gridmote.runs.execution import check_fit, choose_placement, execute
 from gridmote.runs.folder import read_agent_digests, read_result, rebuild
 from gridmote.runs.result import TRACE, Result
@@ -66,11 +67,19 @@ def replay(
             f"{path}: its status is {quote(recorded.get('status'))}, so there is no history to "
             f"compare; to bring it to its end, use: gridmote resume {path}"
         )
+    was_live = recorded.get("placement") == "live"
+    if where.name == "live" or (was_live and where.name != "inline"):
+        raise InputError(
+            f"{path}: a live run is replayed inline" if was_live else "a replay cannot be live"
+        )
     with rare_collections(), tempfile.TemporaryFile() as trace:
         simulation = rebuild(path, recorded, plugins)
         check_fit(where, simulation)
         traced = (path / TRACE).is_file() and simulation.world.rules.trace != "off"
-        result = execute(simulation, where, trace if traced else None, progress)
+        if was_live:
+            result = repeat(simulation, read_arrivals(path, simulation), trace if traced else None)
+        else:
+            result = execute(simulation, where, trace if traced else None, progress)
         revision = recorded.get("revision", 0)
         revision = revision if isinstance(revision, int) else REVISION
         known = (*simulation.inputs.corrections.values(), *simulation.study.corrections, *GENERAL)

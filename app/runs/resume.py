@@ -30,6 +30,8 @@ def resume(
     recorded = read_result(path)
     if "digest" in recorded:
         raise InputError(f"{path}: that run has ended; to check it, use: gridmote replay {path}")
+    if "live" in (placement, recorded.get("placement")):
+        raise InputError(f"{path}: a live run has no checkpoints, and its moment has passed")
     if any(file.is_symlink() for file in path.iterdir()):
         raise InputError(f"{path}: has a symbolic link in it, through which nothing is written")
     if placement is None:

@@ -7,11 +7,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from gridmote.errors import blame
 from gridmote.runs.execution import check_fit, choose_placement, run_in
 from gridmote.runs.folder import RunFolder
 from gridmote.runs.result import Result
-from gridmote.runs.variants import Variant, fit_as_tasks, one_by_one, side_by_side, tasks_pay
+from gridmote.runs.variants import (
+    build_variants,
+    fit_as_tasks,
+    one_by_one,
+    side_by_side,
+    tasks_pay,
+    wanted_by,
+)
 from gridmote.runtime.hosting.garbage import rare_collections
 from gridmote.runtime.hosting.placement import DoesNotFit, Placement, PlacementName
 from gridmote.runtime.hosting.ray_session import ray_in_advance
@@ -19,7 +25,6 @@ from gridmote.scenarios.catalog import Plugin, several
 from gridmote.scenarios.resolve import Setup, read_scenario
 from gridmote.scenarios.scenario import Source
 from gridmote.scenarios.simulation import build
-from gridmote.scenarios.variants import BASELINE, UNHARMED, keeps_plan
 
 
 def run(
@@ -31,6 +36,7 @@ def run(
     placement: PlacementName = "shards",
     shards: int | None = None,
     address: str | None = None,
+    speed: float | None = None,
     plugins: Iterable[Plugin] = (),
     out: str | os.PathLike[str] | None = None,
     baseline: bool = False,
@@ -46,7 +52,24 @@ def run(
     >>> run({"study": "spanning-tree"}, placement="inline").metrics["weight"]
     240.0
     """
-    where = choose_placement(placement, shards, address)
+    where = choose_placement(placement, shards, address, speed)
+    if where.name == "live":
+        from gridmote.runs.start import start
+
+        with start(
+            scenario,
+            network=network,
+            overrides=overrides,
+            seed=seed,
+            placement="live",
+            address=address,
+            speed=speed,
+            plugins=plugins,
+            out=out,
+            baseline=baseline,
+            progress=progress,
+        ) as live:
+            return live.finish()
     read = functools.partial(
         read_scenario,
         scenario,
@@ -58,18 +81,13 @@ def run(
     path = None if out is None else Path(out)
     with rare_collections(), ExitStack() as stack:
         setup = read()
-        wanted = ({BASELINE: UNHARMED} if baseline else {}) | setup.variants
+        wanted = wanted_by(setup, baseline=baseline)
         as_tasks = bool(wanted) and tasks_pay(where, setup)
         needs_ray = as_tasks or _starts_ray_for_shards(where, setup)
         keeper = stack.enter_context(ray_in_advance()) if needs_ray else None
         simulation = build(setup)
         check_fit(where, simulation)
-        variants = {}
-        for name, keys in wanted.items():
-            plan = simulation.plan if keeps_plan(keys) else None
-            with blame(f"variants.{name}"):
-                again = functools.partial(read, variant=keys)
-                variants[name] = Variant(again, build(again(), plan), path and path / name)
+        variants = build_variants(wanted, read, simulation, path)
         folder = RunFolder.create(path, simulation, where, list(variants)) if path else None
         if keeper and as_tasks and fit_as_tasks(where, simulation, variants):
             wait = stack.enter_context(side_by_side(variants, keeper))

@@ -60,7 +60,7 @@ def _under_attack(injections: list[Aimed], now: int) -> bool:
     return any(isinstance(aimed.entry, Attack) and aimed.active(now) for aimed in injections)
 
 
-def _scene(view: View, injections: list[Aimed], outages: Outages) -> Scene:
+def scene_of(view: View, injections: list[Aimed], outages: Outages) -> Scene:
     now = to_ticks(view.time_s)
     return Scene(
         view.time_s,
@@ -79,7 +79,7 @@ def answer_check(simulation: Simulation, outages: Outages) -> Callable[[View], b
 
     def is_right(view: View) -> bool:
         with study_code(type(study)):
-            return truth("is_right()", study.is_right(_scene(view, injections, outages)))
+            return truth("is_right()", study.is_right(scene_of(view, injections, outages)))
 
     return is_right if study.tracks_answer else None
 
@@ -91,7 +91,7 @@ def watcher(simulation: Simulation, outages: Outages) -> Watch | None:
 
     def watch(view: View) -> Ending | None:
         with study_code(type(study)):
-            ending = study.watch(_scene(view, injections, outages))
+            ending = study.watch(scene_of(view, injections, outages))
             if ending is not None and ending not in get_args(Ending):
                 raise ValueError(f"watch() must return None or a status, not {ending!r}")
         return ending
@@ -103,17 +103,21 @@ def invariants_check(simulation: Simulation) -> Invariants | None:
     study, injections = simulation.study, simulation.world.rules.injections
     if not study.has_invariants:
         return None
-    attacks = [aimed for aimed in injections if isinstance(aimed.entry, Attack)]
     outages = Outages(study.network, injections)  # its own, for it is behind within a window
+
+    @functools.lru_cache(maxsize=1)
+    def attacks_among(_: int) -> tuple[list[Aimed], list[int]]:
+        """A driven run adds to the injections."""
+        attacks = [aimed for aimed in injections if isinstance(aimed.entry, Attack)]
+        return attacks, sorted(aimed.start for aimed in attacks)
 
     @functools.cache
     def captured_after(count: int) -> frozenset[str]:
+        attacks, starts = attacks_among(len(injections))
         return captured_by(attacks, starts[count - 1]) if count else frozenset()
 
-    starts = sorted(aimed.start for aimed in attacks)
-
     def invariants(state: State) -> dict[str, bool]:
-        now = to_ticks(state.time_s)
+        now, (attacks, starts) = to_ticks(state.time_s), attacks_among(len(injections))
         scene = Scene(
             state.time_s,
             outages.survivors(now, state.down),

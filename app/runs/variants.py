@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gridmote.errors import InputError
+from gridmote.errors import InputError, blame
 from gridmote.runs.execution import run_in
 from gridmote.runs.folder import RunFolder
 from gridmote.runs.result import Result
@@ -19,6 +19,7 @@ from gridmote.runtime.hosting.placement import RAY_BYTES, Placement, free_memory
 from gridmote.runtime.hosting.ray_session import Keeper, ray_session
 from gridmote.scenarios.resolve import Setup
 from gridmote.scenarios.simulation import Simulation, build
+from gridmote.scenarios.variants import BASELINE, UNHARMED, keeps_plan
 
 AGENTS_FOR_A_TASK = 2_000  # with fewer, a run is mostly over before Ray has started
 _TASK_BYTES = 400e6  # a worker with a study and Matplotlib loaded
@@ -32,6 +33,26 @@ class Variant(NamedTuple):
 
     def claim_folder(self, placement: Placement) -> RunFolder | None:
         return RunFolder.create(self.path, self.simulation, placement) if self.path else None
+
+
+def wanted_by(setup: Setup, *, baseline: bool) -> dict[str, Mapping[str, Any]]:
+    """The keys that each variant changes."""
+    return {**({BASELINE: UNHARMED} if baseline else {}), **setup.variants}
+
+
+def build_variants(
+    wanted: Mapping[str, Mapping[str, Any]],
+    read: Callable[..., Setup],
+    run: Simulation,
+    path: Path | None,
+) -> dict[str, Variant]:
+    variants = {}
+    for name, keys in wanted.items():
+        with blame(f"variants.{name}"):
+            again = functools.partial(read, variant=keys)
+            simulation = build(again(), run.plan if keeps_plan(keys) else None)
+            variants[name] = Variant(again, simulation, path and path / name)
+    return variants
 
 
 def one_by_one(

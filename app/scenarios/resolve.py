@@ -18,7 +18,7 @@ from gridmote.runtime.api.anatomy import is_users
 from gridmote.runtime.engine.side_channels import global_draw_warning, global_states
 from gridmote.runtime.errors import RunError, own_stack
 from gridmote.runtime.faults.injection import Injection
-from gridmote.runtime.faults.kinds import FAULTS
+from gridmote.runtime.faults.kinds import FAULTS, OutsideMessage
 from gridmote.runtime.physics.energy import MODEL_KEYS, MODELS, EnergyModel
 from gridmote.runtime.physics.links import Links
 from gridmote.runtime.settings import Settings
@@ -29,6 +29,7 @@ from gridmote.scenarios.catalog import Catalog, Plugin
 from gridmote.scenarios.mistakes import Proofreader
 from gridmote.scenarios.radio import radio_energy, radio_links, time_for
 from gridmote.scenarios.scenario import (
+    INJECTIONS,
     Draft,
     Outline,
     Output,
@@ -59,6 +60,7 @@ class Setup:
     limits: Limits
     output: Output
     entries: dict[str, Injection]
+    catalog: Catalog
 
     def with_inputs_as(self, rename: Callable[[str, bytes], str]) -> Table:
         """The resolved scenario, with `rename(name, content)` in the place of each file's name."""
@@ -137,7 +139,7 @@ def _resolve(draft: Draft, catalog: Catalog) -> Setup:
         energy = radio_energy(top.energy)
         tables["radio"] = links.radio
     else:
-        _check_without_radio(entries)
+        check_without_radio(entries)
     limits = validate(Limits, time_for(links, table("limits")), "limits")
     longest, doubts = _check_lengths(network, links, energy)
     channel = validate(Channel, Channel.for_links(links, longest) | table("channel"), "channel")
@@ -173,6 +175,7 @@ def _resolve(draft: Draft, catalog: Catalog) -> Setup:
         limits,
         output,
         entries,
+        catalog,
     )
 
 
@@ -187,27 +190,35 @@ def _energy(top: Outline, defaults: Mapping[str, Mapping[str, Any]]) -> EnergyMo
     return energy
 
 
-def _check_without_radio(entries: Mapping[str, Injection]) -> None:
+def check_without_radio(entries: Mapping[str, Injection]) -> None:
     for where, entry in entries.items():
         if entry.needs_radio:
             raise InputError(f"{where}: {entry.kind!r} needs a [radio] table")
 
 
+def read_entry(key: str, table: Table, where: str, study: type[Study], catalog: Catalog) -> Any:
+    """One of the list of faults, attacks or messages that `key` names."""
+    if key == "messages":
+        kinds: Mapping[str, Any] = {OutsideMessage.kind: OutsideMessage}
+        return _one_of(kinds, "kind", {"kind": OutsideMessage.kind} | table, where)
+    kind = str(table.get("kind"))
+    kinds = FAULTS if key == "faults" else catalog.attacks_with([kind])
+    if kind not in kinds and kind in FAULTS | catalog.attacks:
+        home = "faults" if kind in FAULTS else "attacks"
+        raise InputError(f"{where}: {kind!r} belongs under [[{home}]]")
+    only_in = getattr(kinds.get(kind), "study", None)
+    if only_in not in (None, *_kinship(study)):
+        raise InputError(f"{where}: {kind!r} applies to the study {only_in!r} alone")
+    return _one_of(kinds, "kind", table, where)
+
+
 def _read_injections(top: Outline, study: type[Study], catalog: Catalog) -> dict[str, Injection]:
-    """The faults and then the attacks, by their place in the scenario."""
-    entries = {}
-    attacks = catalog.attacks_with(str(table.get("kind")) for table in top.attacks)
-    for key, kinds in (("faults", FAULTS), ("attacks", attacks)):
-        for number, table in enumerate(getattr(top, key)):
-            where, kind = f"{key}[{number}]", str(table.get("kind"))
-            if kind not in kinds and kind in FAULTS | catalog.attacks:
-                home = "faults" if kind in FAULTS else "attacks"
-                raise InputError(f"{where}: {kind!r} belongs under [[{home}]]")
-            only_in = getattr(kinds.get(kind), "study", None)
-            if only_in not in (None, *_kinship(study)):
-                raise InputError(f"{where}: {kind!r} applies to the study {only_in!r} alone")
-            entries[where] = _one_of(kinds, "kind", table, where)
-    return entries
+    """By their place in the scenario."""
+    return {
+        f"{key}[{number}]": read_entry(key, table, f"{key}[{number}]", study, catalog)
+        for key in INJECTIONS
+        for number, table in enumerate(getattr(top, key))
+    }
 
 
 def _kinship(study: type[Study]) -> list[str]:
@@ -220,8 +231,12 @@ def _written_out(top: Outline, tables: dict[str, Settings], entries: dict[str, I
     resolved = top.model_dump(include={"format", "study", "description", "seed"}, exclude_none=True)
     resolved |= {key: _dump(settings) for key, settings in tables.items()}
     for where, entry in entries.items():
-        resolved.setdefault(where.partition("[")[0], []).append({"kind": entry.kind} | _dump(entry))
+        resolved.setdefault(where.partition("[")[0], []).append(as_table(entry))
     return resolved
+
+
+def as_table(entry: Injection) -> Table:
+    return {"kind": entry.kind} | _dump(entry)
 
 
 @contextmanager

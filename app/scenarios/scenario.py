@@ -26,6 +26,8 @@ LARGEST_SCENARIO = 4 * 2**20
 _DEEPEST = 30  # tables and lists within each other
 _DEEP_KEY = re.compile(rf"(?m)^[ \t\[]*(?:[\w-]+\.){{{_DEEPEST}}}")  # would stall the parser
 
+INJECTIONS = ("faults", "attacks", "messages")  # the lists of entries, in their order
+
 Table = dict[str, Any]
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -54,6 +56,7 @@ class Outline(Settings):
     variants: dict[str, Table] = Field(default_factory=dict)
     faults: list[Table] = Field(default_factory=list)
     attacks: list[Table] = Field(default_factory=list)
+    messages: list[Table] = Field(default_factory=list)
 
 
 @dataclass
@@ -78,9 +81,9 @@ class Draft:
                 raise InputError("write a key such as links.loss or faults.0.at")
             for step in path:
                 if isinstance(holder, dict):
-                    holder.setdefault(step, [] if step in ("faults", "attacks") else {})
+                    holder.setdefault(step, [] if step in INJECTIONS else {})
                 holder = holder[_slot(holder, step)]
-            holder[_slot(holder, last)] = _plain(value)
+            holder[_slot(holder, last)] = as_toml(value)
         self.overridden.add(key)
 
 
@@ -110,7 +113,7 @@ def open_scenario(source: Source | Draft) -> Draft:
             graph = data.pop("network")
         elif isinstance(network, Mapping) and isinstance(network.get("source"), nx.Graph):
             graph, data["network"] = network["source"], {**network, "source": None}
-        return Draft("scenario", Path.cwd(), _plain(data), graph)
+        return Draft("scenario", Path.cwd(), as_toml(data), graph)
     name = os.fspath(source)
     path = Path(name)
     if not os.path.isfile(name) and re.fullmatch(r"[\w-]+", name):  # noqa: PTH113 (never raises)
@@ -126,7 +129,7 @@ def open_scenario(source: Source | Draft) -> Draft:
         except (ValueError, RecursionError) as error:
             raise about_toml(error, text) from None
         warnings = [f"{name}: {remark}"] if remark else []
-        return Draft(name, path.parent, _plain(data), warnings=warnings)
+        return Draft(name, path.parent, as_toml(data), warnings=warnings)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -156,7 +159,7 @@ def parse_axis(text: str) -> tuple[str, list[Any]]:
             f"--vary {text[:60]}: write KEY=A,B,C with one or more values, such as links.loss=0,0.1"
         )
     with blame(f"--vary {key.strip()}"):
-        return key.strip(), _plain(list(map(_value, values)))
+        return key.strip(), as_toml(list(map(_value, values)))
 
 
 def _value(text: str) -> Any:
@@ -167,7 +170,7 @@ def _value(text: str) -> Any:
     return value
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def as_toml(value: Any, depth: int = 0) -> Any:
     """Python's values as TOML would give them. A key set to None is left out."""
     if depth > _DEEPEST:
         raise InputError("is nested too deeply")
@@ -179,11 +182,13 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return value.isoformat()
     if hasattr(value, "items"):  # a mapping, or a pandas Series
         return {
-            str(key): _plain(item, depth + 1) for key, item in value.items() if item is not None
+            str(key): as_toml(item, depth + 1) for key, item in value.items() if item is not None
         }
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
-    return [_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
+    return (
+        [as_toml(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
+    )
 
 
 def outline(data: Table) -> Outline:

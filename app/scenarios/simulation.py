@@ -11,12 +11,13 @@ from gridmote.runtime.api.anatomy import is_users
 from gridmote.runtime.api.attack import Attack
 from gridmote.runtime.api.jammer import Jammer
 from gridmote.runtime.faults.injection import Aimed, Injection
-from gridmote.runtime.faults.kinds import Drain
+from gridmote.runtime.faults.kinds import Drain, OutsideMessage
 from gridmote.runtime.physics.energy import EnergyModel
 from gridmote.runtime.physics.plant import Plant
 from gridmote.runtime.physics.space import Point
-from gridmote.runtime.ticks import LONGEST_S, parse_duration
+from gridmote.runtime.ticks import LONGEST_S, format_duration, parse_duration, to_seconds, to_ticks
 from gridmote.runtime.world import Rules, World
+from gridmote.scenarios.messages import message_of
 from gridmote.scenarios.mistakes import Proofreader
 from gridmote.scenarios.radio import check_medium, propagation_of
 from gridmote.scenarios.resolve import Setup, making
@@ -33,10 +34,10 @@ class Simulation(Setup):
     world: World
 
 
-def build(setup: Setup, plan: bytes | None = None) -> Simulation:
+def build(setup: Setup, plan: bytes | None = None, *, driven: bool = False) -> Simulation:
     """Make the agents. A `plan` that was stored takes the place of a new one."""
     with blame(setup.name):
-        return _build(setup, plan)
+        return _build(setup, plan, driven)
 
 
 def rehearse(setup: Setup) -> Setup:
@@ -44,11 +45,11 @@ def rehearse(setup: Setup) -> Setup:
     return build(setup) if setup.study.Plan is None else setup
 
 
-def _build(setup: Setup, plan: bytes | None) -> Simulation:
+def _build(setup: Setup, plan: bytes | None, driven: bool) -> Simulation:
     study, energy = setup.study, setup.energy
     with making(study, setup.inputs.warnings):
         plan = None if study.Plan is None else _follow_plan(study, plan)
-        enlisted = _enlist(study, setup.entries)
+        enlisted = {where: enlist(study, entry, where) for where, entry in setup.entries.items()}
         network = study.network
         _check_interval(study)
         if study.plant is not None and not isinstance(study.plant, Plant):
@@ -57,9 +58,10 @@ def _build(setup: Setup, plan: bytes | None) -> Simulation:
     with blame("energy.mains"):
         require_agents(network, energy.mains)
     places = _starting_places(study, energy)
-    injections = _aim_all(enlisted, study, roles, energy)
+    injections = _aim_all(enlisted, setup, roles)
     propagation = propagation_of(study)
     check_medium(study, enlisted, propagation)
+    may_join = setup.catalog.own if driven else []
     rules = Rules(
         study.seed,
         list(network),
@@ -74,9 +76,12 @@ def _build(setup: Setup, plan: bytes | None) -> Simulation:
         study.shared_medium,
         study.tracks_answer,
         study.has_invariants,
-        any(map(is_users, (type(study), *map(type, enlisted.values())))),
+        any(map(is_users, (type(study), *map(type, enlisted.values()), *may_join))),
         propagation,
+        driven or any(aimed.known_at is not None for aimed in injections),
     )
+    for where, entry in enlisted.items():
+        _check_pause(entry, rules.window, where)
     hop = study.links.hop if is_users(study.agent) else 0.0
     proofreader = Proofreader(setup.inputs.warnings, hop) if rules.has_users_code else None
     if proofreader and study.plant is not None:
@@ -110,14 +115,24 @@ def _follow_plan(study: Study, stored: bytes | None) -> bytes:
     return msgspec.json.encode(plan)
 
 
-def _enlist(study: Study, entries: dict[str, Injection]) -> dict[str, Injection]:
-    enlisted = {}
-    for where, entry in entries.items():
-        enlisted[where] = entry
-        if isinstance(entry, Attack) and not isinstance(entry, Jammer):
-            with blame(where):
-                enlisted[where] = study.enlist(entry)
+def enlist(study: Study, entry: Injection, where: str) -> Injection:
+    if not isinstance(entry, Attack) or isinstance(entry, Jammer):
+        return entry
+    before = set(study.network) if entry.injected_at is not None else None
+    with blame(where):
+        enlisted = study.enlist(entry)
+        if before is not None and len(before) != len(study.network):
+            study.network.remove_nodes_from(set(study.network) - before)
+            raise InputError(
+                f"a {entry.kind} brings agents, so it cannot join a run that has begun"
+            )
     return enlisted
+
+
+def _check_pause(entry: Injection, window: int, where: str) -> None:
+    if to_ticks(entry.injected_at or 0) % window:
+        step = format_duration(to_seconds(window))
+        raise InputError(f"{where}.injected_at: a run can pause only at a multiple of {step}")
 
 
 def _starting_places(study: Study, energy: EnergyModel) -> list[Point]:
@@ -131,20 +146,23 @@ def _starting_places(study: Study, energy: EnergyModel) -> list[Point]:
     return places
 
 
-def _aim_all(
-    entries: dict[str, Injection],
-    study: Study,
-    roles: dict[str, str],
-    energy: EnergyModel,
-) -> list[Aimed]:
+def _aim_all(entries: dict[str, Injection], setup: Setup, roles: dict[str, str]) -> list[Aimed]:
     injections = []
     seen: Counter[str] = Counter()
     for where, entry in entries.items():
-        # Counted within a kind, so that adding a fault leaves the streams of other kinds alone.
         seen[entry.kind] += 1
         with blame(where):
-            if isinstance(entry, Drain) and not (entry.amount or entry.rate or energy.battery):
-                raise InputError("there is no battery to empty; set energy.battery, or an `amount`")
-            label, mobile = f"{entry.kind}#{seen[entry.kind]}", study.mobility is not None
-            injections.append(aim(entry, label, study.network, roles, study.seed, mobile=mobile))
+            injections.append(aim_nth(seen[entry.kind], entry, setup, roles))
     return injections
+
+
+def aim_nth(nth: int, entry: Injection, setup: Setup, roles: dict[str, str]) -> Aimed:
+    """Counted within its kind, so that adding a fault leaves the streams of other kinds alone."""
+    study = setup.study
+    if isinstance(entry, Drain) and not (entry.amount or entry.rate or setup.energy.battery):
+        raise InputError("there is no battery to empty; set energy.battery, or an `amount`")
+    label, mobile = f"{entry.kind}#{nth}", study.mobility is not None
+    aimed = aim(entry, label, study.network, roles, study.seed, mobile=mobile)
+    if isinstance(entry, OutsideMessage):
+        aimed.message = message_of(entry, [type(study), *setup.catalog.own])
+    return aimed

@@ -39,14 +39,18 @@ class Probe:
 
 
 class AnswerLog:
-    def __init__(self, injections: Sequence[Aimed], latency: int, interval: int) -> None:
+    def __init__(self, latency: int, interval: int) -> None:
         self._widths = latency, interval  # a window also ends where the study looks
-        self._starts = sorted({aimed.start for aimed in injections})
+        self._starts: list[int] = []
         self._before: dict[int, Cost] = {}  # each start
         self._due: dict[int, int] = {}  # the last change, by the end of its window
         self._turns = [Cost()]  # the answer is wrong from the first, right from the second, ...
         self.reports: Reports = {}  # at the latest turn to right
         self.changed(0)
+
+    def expect(self, injections: Sequence[Aimed]) -> None:
+        """None has begun yet."""
+        self._starts = sorted({*self._starts, *(aimed.start for aimed in injections)})
         for aimed in injections:
             if isinstance(aimed.entry, Attack) or aimed.entry.severs:  # these change what is right
                 self.changed(aimed.start)

@@ -188,26 +188,45 @@ class Captured(Layer):
         return None if body is None else rewrap(message, body)
 
 
-def capture(
-    protocol: Protocol, attacks: Iterable[Aimed], hardware: Hardware, seed: int
-) -> tuple[Protocol, tuple[Captured, ...]]:
-    """Put each attack into the stack at its level. Returns the stack, and the layers added."""
-    stack, layers = [protocol], []
+def stack_of(protocol: Protocol) -> list[Protocol]:
+    """From the outermost layer to the protocol within."""
+    stack = [protocol]
     while isinstance(stack[-1], Layer):
         stack.append(stack[-1].inner)
-    # Radio attacks go on last, so that they see what the others have made.
-    for aimed in sorted(attacks, key=lambda aimed: aimed.entry.level == "radio"):
-        depth = next((n for n, part in enumerate(stack) if _takes(aimed.entry, part)), None)
-        if depth is None:
-            continue
-        if depth:
-            carrier = typing.cast(Layer, stack[depth - 1])
-            carrier.inner = layer = Captured(carrier.inner, aimed, hardware, seed)
-        else:
-            protocol = layer = Captured(protocol, aimed, hardware, seed)
-        layer.part = stack[depth]
-        layers.append(layer)
-    return protocol, tuple(layers)
+    return stack
+
+
+def is_at_radio(part: Protocol) -> bool:
+    return isinstance(part, Captured) and part.aimed.entry.level == "radio"
+
+
+def place_for(attack: Attack, stack: list[Protocol]) -> tuple[int, Protocol] | None:
+    """The depth at which it goes into the stack, and the part that it stands around."""
+    for depth, part in enumerate(stack):
+        if not isinstance(part, Captured) and _takes(attack, part):
+            # Radio attacks stay outermost, so that they see what the others have made.
+            around = stack[:depth]
+            while around and isinstance(around[-1], Captured):
+                if is_at_radio(around[-1]) and attack.level != "radio":
+                    break
+                around.pop()
+            return len(around), part
+    return None
+
+
+def capture(
+    protocol: Protocol, aimed: Aimed, hardware: Hardware, seed: int
+) -> tuple[Protocol, Captured | None]:
+    """Put an attack into the stack at its level. Returns the stack, and the layer if it took."""
+    stack = stack_of(protocol)
+    if (place := place_for(aimed.entry, stack)) is None:
+        return protocol, None
+    depth, part = place
+    layer = Captured(stack[depth], aimed, hardware, seed)
+    layer.part = part
+    if depth:
+        typing.cast(Layer, stack[depth - 1]).inner = layer
+    return protocol if depth else layer, layer
 
 
 def _takes(attack: Attack, part: Protocol) -> bool:

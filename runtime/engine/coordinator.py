@@ -8,21 +8,21 @@ shards. So no decision depends on how the agents are divided.
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import blake2b
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from gridmote.runtime.accounts.answer import AnswerLog, Cost, Probe, Reports
 from gridmote.runtime.accounts.books import Books, Reading
 from gridmote.runtime.accounts.trace import TraceWriter
-from gridmote.runtime.api.attack import Attack
 from gridmote.runtime.api.encoding import encode, plain
 from gridmote.runtime.engine.host import Host
-from gridmote.runtime.engine.invariants import Invariants, Monitor, moments_of
+from gridmote.runtime.engine.invariants import Invariants, Monitor
 from gridmote.runtime.engine.leeway import Leeway, window_end
 from gridmote.runtime.engine.status import Status
-from gridmote.runtime.errors import AgentError
-from gridmote.runtime.faults.kinds import Fault
+from gridmote.runtime.engine.waiting import Waiting
+from gridmote.runtime.errors import AgentError, RunError
+from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.physics.plant import Action, Plant
 from gridmote.runtime.physics.space import Leg, Point
 from gridmote.runtime.ticks import NEVER, to_seconds, to_ticks
@@ -60,6 +60,12 @@ class View:
 Watch = Callable[[View], Ending | None]
 
 
+class End(NamedTuple):
+    ending: Ending | Literal["quiet"]
+    reason: str  # which limit was reached
+    time: int
+
+
 @dataclass
 class History:
     ending: Ending | Literal["quiet"]
@@ -94,7 +100,7 @@ class Coordinator:
         self._rules = rules = world.rules
         self._host = host
         self._watch = watch
-        self._invariants, self._monitor = invariants, Monitor(moments_of(rules.injections))
+        self._invariants, self._monitor = invariants, Monitor()
         self._idle_control: str | None = None  # one that was worked, though there is no plant
         self._plant, self._plant_due = plant, 0
         self._trace = trace
@@ -113,25 +119,22 @@ class Coordinator:
         self._next_row = self._sliced = 0
         self._next_time = self._busy_until = self._timers = self._handled = self._backlog = 0
         self._is_unsure = True  # of those counts: before the first window, and after an alert
-        self._answers = AnswerLog(rules.injections, rules.window, self._interval)
+        self._answers = AnswerLog(rules.window, self._interval)
         self._probe = self._probe_for(is_right, read_at_answer) if is_right else None
+        self._is_watched = bool(watch or is_right or rules.is_driven)
+        self._waiting = Waiting(max(host.ask("linger")), self._interval, self._time_limit)
+        self._known: set[str] = set()  # the labels of the injections
+        self._end: End | None = None  # unless an injection gives the run more to do
+        self._expect(rules.foreseen)
 
-        linger = max(host.ask("linger"))
-        for aimed in rules.injections:
-            if linger and isinstance(aimed.entry, Fault):
-                linger = aimed.entry.prolong(linger)
-        self._linger = to_ticks(linger)
-        starts = [aimed.start for aimed in rules.injections]
-        outages = [a for a in rules.injections if isinstance(a.entry, Fault) and a.entry.severs]
-        self._last_change = self._latest(starts + [aimed.end for aimed in rules.injections])
-        last_upset = self._latest(starts + [aimed.end for aimed in outages])
-        self._grace = self._linger + 10 * self._interval
-        attacked = any(isinstance(aimed.entry, Attack) for aimed in rules.injections)
-        self._calm_at = last_upset + self._grace if last_upset or outages or attacked else 0
+    def _expect(self, injections: Sequence[Aimed]) -> None:
+        self._known.update(aimed.label for aimed in injections)
+        for part in (self._answers, self._monitor, self._waiting):
+            part.expect(injections)
 
     def _probe_for(self, is_right: Callable[[View], bool], keys: Sequence[str]) -> Probe:
         def judged(now: int) -> bool:
-            self._view.time_s, self._view.calm = to_seconds(now), now >= self._calm_at
+            self._view.time_s, self._view.calm = to_seconds(now), now >= self._waiting.calm_at
             return is_right(self._view)
 
         def cost(now: int, last: int) -> Cost:
@@ -149,24 +152,63 @@ class Coordinator:
         if self._probe:
             self._answers.catch_up(now, self._probe, last=last)
 
-    def _latest(self, times: list[int]) -> int:
-        return max((time for time in times if time <= self._time_limit), default=0)
-
     def snapshot(self) -> dict[str, Any]:
         """All that it has learnt, for `between` to save."""
         return {name: value for name, value in vars(self).items() if name not in _GIVEN}
 
     def run(self, snapshot: dict[str, Any] | None = None) -> History:
+        self.start(snapshot)
+        return self.finish()
+
+    def start(self, snapshot: dict[str, Any] | None = None) -> None:
         if snapshot:
             vars(self).update(snapshot)
             self._host.hosting.resumed_at_s = to_seconds(self._next_time)
         else:
             self._step_plant(0, ())
+
+    def run_until(self, pause: int) -> End | None:
+        """Handle every event before `pause`, unless the run ends sooner.
+
+        A pause lies where one window meets the next, so it leaves no mark on the history. An
+        injection joins the run as that goes on from the pause at which it became known.
+        """
         try:
-            ending, reason, end = self._run_windows()
+            while True:
+                late = [a for a in self._rules.injections if a.label not in self._known]
+                stop = min([pause, *(aimed.known_at or 0 for aimed in late)])
+                self._end = self._end or self._run_windows(stop)
+                if stop == pause or not self.takes_injections_at(stop):
+                    return self._end
+                self._take_in([aimed for aimed in late if aimed.known_at == stop])
         except AgentError:
             self._close_trace()  # it holds the events that led up to the failure
             raise
+
+    def takes_injections_at(self, time: int) -> bool:
+        """A run that ended by itself goes on with one. A run that reached a limit does not."""
+        return time <= self._time_limit and not (self._end and self._end.ending == "limit")
+
+    def obstacle_to(self, aimed: Aimed) -> str | None:
+        return next(filter(None, self._host.ask("obstacle_to", aimed)), None)
+
+    def _take_in(self, injections: Sequence[Aimed]) -> None:
+        for aimed in injections:
+            if why := self.obstacle_to(aimed):
+                raise RunError(f"the {aimed.entry.kind} cannot join the run: {why}")
+        self._next_time = min(self._next_time, self._host.inject(injections))
+        self._expect(injections)
+        self._end, self._is_unsure = None, True
+
+    def view_at(self, time: int) -> View:
+        """Of a run that is paused there."""
+        now = min(time, self._end.time) if self._end else time
+        return replace(self._view, time_s=to_seconds(now), calm=now >= self._waiting.calm_at)
+
+    def finish(self) -> History:
+        ended = self.run_until(NEVER)
+        assert ended
+        ending, reason, end = ended
         self._judge_answer(end + 1, last=True)  # a plant is stepped just after its window
         if self._invariants:
             self._monitor.hold(end, "at the end", self._invariants)
@@ -186,56 +228,59 @@ class Coordinator:
                 f"an agent called actuate({self._idle_control!r}, ...), which did nothing, for the "
                 "study has no plant; set self.plant in its prepare"
             )
-        timeline, grace, monitor = self._timeline, self._grace, self._monitor
+        timeline, grace, monitor = self._timeline, self._waiting.grace, self._monitor
         return History(
             ending, reason, end, busy_until, books, timeline, digest, answers, grace, monitor
         )
 
-    def _run_windows(self) -> tuple[Ending | Literal["quiet"], str, int]:
-        window, interval = self._rules.window, self._interval
-        look_at = self._look_at
+    def _run_windows(self, pause: int) -> End | None:
+        window, interval, waiting = self._rules.window, self._interval, self._waiting
         while True:
-            now = self._next_time
-            quiet_at = max(self._busy_until, self._last_change) + self._linger
+            now, look_at = self._next_time, self._look_at
+            quiet_at = max(self._busy_until, waiting.last_change) + waiting.linger
             quiet = now > quiet_at and not self._timers and quiet_at <= self._time_limit
             if self._lasts_its_time:
                 quiet, quiet_at = False, self._time_limit
             stop_at = quiet_at if quiet else self._time_limit
-            if look_at is not None and look_at <= min(now, stop_at):
+            if look_at is not None and look_at <= min(now, stop_at, pause):
+                self._look_at = None
                 self._judge_answer(look_at)
                 if ending := self._look(look_at):
-                    return ending, "", look_at
-                look_at = None
+                    return End(ending, "", look_at)
+            if min(now, stop_at) >= pause:
+                return None
             if quiet:
-                return self._show(quiet_at, calm=True) or "quiet", "", quiet_at
+                return End(self._show(quiet_at, calm=True) or "quiet", "", quiet_at)
             if now > self._time_limit:
                 return self._at_the_time_limit()
 
             look_at = self._look_at = (now // interval + 1) * interval
             quiet_at = min(quiet_at, self._time_limit)
             self._judge_answer(now)
+            if self._invariants:
+                self._monitor.catch_up(now, self._invariants)
             until = window_end(now, window, look_at, quiet_at, self._time_limit)
-            until = self._advance(until, look_at, quiet_at)
+            until = self._advance(until, self._leeway(look_at, quiet_at, pause))
             if self._handled >= self._rules.limits.events:
-                return "limit", "limits.events", until - 1
+                return End("limit", "limits.events", until - 1)
             if self._backlog > self._backlog_limit:
                 storm = f"over {self._backlog_limit:,} events were waiting, as in a message storm"
-                return "limit", f"limits.backlog: {storm}", until - 1
+                return End("limit", f"limits.backlog: {storm}", until - 1)
             if self._between:
                 self._between(self, self._host)
 
-    def _at_the_time_limit(self) -> tuple[Ending | Literal["quiet"], str, int]:
+    def _at_the_time_limit(self) -> End:
         limits, end = self._rules.limits, self._time_limit
         if limits.duration != limits.end:
-            return "limit", "limits.time", end
-        is_quiet = not self._timers and self._busy_until + self._linger <= end
-        ending = self._show(end, calm=end >= self._calm_at)
-        return ending or ("quiet" if is_quiet else "finished"), "", end
+            return End("limit", "limits.time", end)
+        is_quiet = not self._timers and self._busy_until + self._waiting.linger <= end
+        ending = self._show(end, calm=end >= self._waiting.calm_at)
+        return End(ending or ("quiet" if is_quiet else "finished"), "", end)
 
-    def _leeway(self, look_at: int, quiet_at: int) -> Leeway | None:
+    def _leeway(self, look_at: int, quiet_at: int, pause: int) -> Leeway | None:
         if self._is_unsure:
             return None
-        horizon = min(look_at, self._time_limit + 1)
+        horizon = min(look_at, self._time_limit + 1, pause)
         if self._plant:
             horizon = min(horizon, self._plant_due - 1)
         if self._probe:
@@ -244,16 +289,14 @@ class Coordinator:
             horizon = min(horizon, self._monitor.next_due)
         events = min(self._rules.limits.events, self._sliced + _EVENTS_IN_A_SLICE) - self._handled
         backlog = min(self._backlog_limit - self._backlog, NEVER // 2)
-        linger = min(self._linger, self._time_limit)
+        linger = min(self._waiting.linger, self._time_limit)
         return Leeway(
             horizon, look_at, quiet_at, linger, self._time_limit, self._timers, events, backlog
         )
 
-    def _advance(self, until: int, look_at: int, quiet_at: int) -> int:
+    def _advance(self, until: int, leeway: Leeway | None) -> int:
         """Returns the end of the last window that was run."""
-        if self._invariants:
-            self._monitor.catch_up(self._next_time, self._invariants)
-        statuses = self._host.advance(until, self._leeway(look_at, quiet_at))
+        statuses = self._host.advance(until, leeway)
         self._is_unsure = False
         ids, view = self._rules.ids, self._view
         self._next_time = statuses[0].next_time
@@ -268,14 +311,14 @@ class Coordinator:
             filed += status.filed
             if self._probe and status.changed_at >= 0:
                 self._answers.changed(status.changed_at)
-            if self._watch or self._probe:
+            if self._is_watched:
                 for item in status.news:
                     if type(item) is Leg:
                         view.goals[ids[item.agent]] = item.goal
                 for index, up in status.switched.items():
                     (view.down.discard if up else view.down.add)(ids[index])
-                    self._calm_at = max(self._calm_at, until + self._grace)  # a battery, perhaps
-        if self._watch or self._probe:
+                    self._waiting.upset(until)  # a battery, perhaps
+        if self._is_watched:
             notes = [note for status in statuses for note in status.notes.items()]
             for (index, name), value in sorted(notes, key=lambda note: note[0][0]):
                 view.notes.setdefault(name, {})[ids[index]] = value
@@ -283,7 +326,7 @@ class Coordinator:
         has_moved = self._step_plant(until, statuses)
         if self._invariants:
             self._monitor.follow(statuses, self._invariants, self._host, ids)
-            if has_moved:
+            if has_moved or statuses[-1].plant_moved:
                 self._monitor.hold(until, "as the plant stepped", self._invariants)
         if self._handled - self._sliced >= _EVENTS_IN_A_SLICE:
             self._write_slice()
@@ -322,7 +365,7 @@ class Coordinator:
         return steps
 
     def _look(self, now: int) -> Ending | None:
-        ending = self._show(now, calm=now >= self._calm_at)
+        ending = self._show(now, calm=now >= self._waiting.calm_at)
         if now >= self._next_row and not ending:
             self._add_row(now)
         return ending

@@ -69,6 +69,11 @@ class Device(Station, Node):
         for neighbour in self.weights:
             self.links[neighbour].calendar = services.queue.calendar
 
+    def afflict_links(self, faults: list[Aimed]) -> None:
+        """With faults that have joined the run."""
+        for link in self.links.values():
+            self._services.wiring.afflict(link, self.id, faults)
+
     @property
     def node(self) -> Node:
         return self

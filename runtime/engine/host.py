@@ -8,6 +8,7 @@ from typing import Any
 from gridmote.runtime import compiled
 from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.status import Status
+from gridmote.runtime.faults.injection import Aimed
 
 
 @dataclass
@@ -37,6 +38,9 @@ class Host(typing.Protocol):
 
     def alert(self, agents: Sequence[str], now: int) -> None:
         """Interrupt these agents at `now`, which is where the next window begins."""
+
+    def inject(self, injections: Sequence[Aimed]) -> int:
+        """They join the run. Returns the time of the next event."""
 
     def ask(self, method: str, *arguments: Any) -> list[Any]:
         """Call a method of every shard, after handing each the batches that are due to it."""

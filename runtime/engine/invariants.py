@@ -77,28 +77,26 @@ class State:
 Invariants = Callable[[State], Mapping[str, bool]]
 
 
-def moments_of(injections: Sequence[Aimed]) -> list[tuple[int, str]]:
-    """When a fault or an attack changes what the invariants see, the last first."""
-    moments = []
-    for aimed in injections:
-        entry = aimed.entry
-        if (
-            isinstance(entry, Attack)
-            or (isinstance(entry, LinkFault) and entry.severs)
-            or aimed.cuts
-        ):
-            moments.append((aimed.start, f"as the {entry.kind} began"))
-            moments.append((aimed.end, f"as the {entry.kind} ended"))
-    return sorted((moment for moment in moments if moment[0]), reverse=True)
+def _moments_of(aimed: Aimed) -> list[tuple[int, str]]:
+    """When a fault or an attack changes what the invariants see."""
+    entry = aimed.entry
+    if isinstance(entry, Attack) or (isinstance(entry, LinkFault) and entry.severs) or aimed.cuts:
+        moments = {aimed.start: "began", aimed.end: "ended"}
+        return [(time, f"as the {entry.kind} {did}") for time, did in moments.items() if time]
+    return []
 
 
 @dataclass
 class Monitor:
-    moments: list[tuple[int, str]]  # that are still to come
+    moments: list[tuple[int, str]] = field(default_factory=list)  # to come, the last first
     state: State = field(default_factory=State)
     checks: dict[str, bool] = field(default_factory=dict)
     violations: dict[str, Violation] = field(default_factory=dict)
     has_begun: bool = False
+
+    def expect(self, injections: Sequence[Aimed]) -> None:
+        self.moments += [moment for aimed in injections for moment in _moments_of(aimed)]
+        self.moments.sort(reverse=True)
 
     def follow(
         self, statuses: Sequence[Status], invariants: Invariants, host: Host, ids: Sequence[str]

@@ -12,13 +12,15 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from gridmote.runtime.accounts import trace
-from gridmote.runtime.api.attack import Attack, Captured, Hardware, capture
+from gridmote.runtime.api.attack import Attack, Captured, Hardware, capture, is_at_radio, stack_of
+from gridmote.runtime.api.layer import Layer
 from gridmote.runtime.api.protocol import Node, Protocol
+from gridmote.runtime.api.splicing import obstacle_to, splice
 from gridmote.runtime.engine.events import BATTERY, FAULT, START
 from gridmote.runtime.engine.services import Services
 from gridmote.runtime.engine.wiring import Link
 from gridmote.runtime.faults.injection import Aimed
-from gridmote.runtime.faults.kinds import ClockSkew, Crash, Drain, PowerCut, Shock
+from gridmote.runtime.faults.kinds import ClockSkew, Crash, Drain, OutsideMessage, PowerCut, Shock
 from gridmote.runtime.physics.supply import Supply
 from gridmote.runtime.streams import Stream
 from gridmote.runtime.ticks import NEVER, to_seconds, to_ticks
@@ -46,6 +48,10 @@ class Body(Hardware, typing.Protocol):
 
     def switch(self, *, afresh: bool = False) -> None:
         """It has gone down or come up, perhaps with its state lost."""
+
+
+def _forgets(injections: Sequence[Aimed]) -> bool:
+    return any(isinstance(a.entry, Crash) and a.entry.state == "lose" for a in injections)
 
 
 class Lifecycle:
@@ -90,22 +96,47 @@ class Lifecycle:
         self._paused: tuple[Timer, ...] = ()
         self._captors: tuple[Captured, ...] = ()
         self._shocks: tuple[Shock, ...] = ()
+        self._attacks: tuple[Aimed, ...] = ()
+        self._crashes: tuple[Aimed, ...] = ()
+        self._pristine: Protocol | None = None
+        if injections:
+            mine = self._aimed_at_me(injections)
+            self.expect(injections, copy.deepcopy(device.protocol) if _forgets(mine) else None)
+        self._schedule(0, START, self._start)
 
+    def _aimed_at_me(self, injections: Sequence[Aimed]) -> list[Aimed]:
+        return [a for a in injections if self._device.id in a.targets and not a.mendable]
+
+    def obstacle_to(self, aimed: Aimed, pristine: Protocol | None) -> str | None:
+        """Why an injection cannot join the run, if it cannot."""
+        device, mine = self._device, self._aimed_at_me([aimed])
+        if _forgets(mine) and pristine is None:
+            return "cannot be copied, and so cannot start afresh"
+        if mine and isinstance(aimed.entry, Attack):
+            holder = obstacle_to(aimed.entry, device.protocol, device.node)
+            return holder and f"keeps its node in a {holder}, where no attack could reach it now"
+        return None
+
+    def expect(self, injections: Sequence[Aimed], pristine: Protocol | None) -> None:
+        """None has begun yet. `pristine` is the protocol as it was before its start."""
+        device, mine = self._device, self._aimed_at_me(injections)
         for aimed in injections:
             if device.id in aimed.cuts or (aimed.mendable and device.id in aimed.targets):
                 self._expect_disaster(aimed)
-        mine = [a for a in injections if device.id in a.targets and not a.mendable]
-        self._attacks = tuple(aimed for aimed in mine if isinstance(aimed.entry, Attack))
-        self._crashes = tuple(aimed for aimed in mine if isinstance(aimed.entry, Crash))
-        forgets = any(crash.entry.state == "lose" for crash in self._crashes)
-        self._pristine = copy.deepcopy(device.protocol) if forgets else None
-        self._capture()
+        attacks = tuple([aimed for aimed in mine if isinstance(aimed.entry, Attack)])
+        self._attacks += attacks
+        self._crashes += tuple([aimed for aimed in mine if isinstance(aimed.entry, Crash)])
+        if _forgets(mine):
+            self._pristine = pristine
+        self._capture(attacks)
         for aimed in mine:
             if aimed.end < NEVER:
                 self._schedule(aimed.end, FAULT, self._end, aimed)
         for aimed in mine:
-            self._schedule(aimed.start, FAULT, self._begin, aimed)
-        self._schedule(0, START, self._start)
+            if isinstance(aimed.entry, OutsideMessage):  # never before the agent's start
+                self._schedule(max(aimed.start, 1), FAULT, self._hear, aimed)
+            else:
+                self._schedule(aimed.start, FAULT, self._begin, aimed)
 
     @property
     def on_battery(self) -> bool:
@@ -230,8 +261,8 @@ class Lifecycle:
         if self._forgot and self._started and self._pristine is not None:
             self.boots += 1
             self._started = False
-            device.protocol = copy.deepcopy(self._pristine)
-            self._capture()
+            device.protocol, self._captors = copy.deepcopy(self._pristine), ()
+            self._capture(self._attacks)
         else:
             for timer in paused:
                 device.arm(*timer)
@@ -249,12 +280,33 @@ class Lifecycle:
         device.switch()
         self._paused += tuple(device.stop_timers())
 
-    def _capture(self) -> None:
-        if self._attacks:
-            device = self._device
-            device.protocol, self._captors = capture(
-                device.protocol, self._attacks, device, self.services.rules.seed
+    # Attacks, and messages from outside.
+
+    def _capture(self, attacks: Sequence[Aimed]) -> None:
+        device = self._device
+        for aimed in attacks:
+            device.protocol, layer = capture(
+                device.protocol, aimed, device, self.services.rules.seed
             )
+            if layer is not None:
+                self._captors = tuple(sorted((*self._captors, layer), key=is_at_radio))
+                if self._started:
+                    splice(layer, device.protocol, device.node)
+
+    def _hear(self, aimed: Aimed) -> None:
+        """It is handed in above the layers that only carry messages."""
+        device = self._device
+        if not (device.up and self._started):
+            return
+        aimed.hits += 1
+        self._record(aimed.entry.kind)
+        self.services.queue.keep_busy(self._now)
+        node: Any = device.node
+        for part in stack_of(device.protocol):
+            if not (is_at_radio(part) or (isinstance(part, Layer) and part.transport)):
+                part.on_message(node, aimed.entry.sender, copy.deepcopy(aimed.message))
+                return
+            node = part
 
     def _rouse_captors(self) -> None:
         if self._started and self._device.up:

@@ -82,6 +82,10 @@ class MobileDevice(Device):
         for link in self._met.values():
             link.calendar = services.queue.calendar
 
+    def afflict_links(self, faults: list[Aimed]) -> None:
+        for link in self._met.values():
+            self._services.wiring.afflict(link, self.id, faults)
+
     def travel(self, now: int) -> Travel:
         return Travel(self._space.place(self.index, now), self._distance, self._moves)
 

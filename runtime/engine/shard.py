@@ -7,13 +7,16 @@ message takes at least one latency, so nothing can arrive from another shard for
 import copy
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from gridmote.runtime.accounts.books import Books, Reading
 from gridmote.runtime.accounts.ledger import Ledger
 from gridmote.runtime.api.encoding import plain
+from gridmote.runtime.api.protocol import Protocol
 from gridmote.runtime.engine.delivery import Delivery
 from gridmote.runtime.engine.device import Device
+from gridmote.runtime.engine.event import Event, new_event
 from gridmote.runtime.engine.event_log import Cause, EventLog
 from gridmote.runtime.engine.events import Batch, Calendar, EventQueue
 from gridmote.runtime.engine.leeway import Leeway
@@ -28,6 +31,7 @@ from gridmote.runtime.engine.side_channels import SideChannels
 from gridmote.runtime.engine.status import News, Status, Updates
 from gridmote.runtime.engine.wiring import Wiring
 from gridmote.runtime.errors import AgentError, own_stack
+from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.faults.kinds import LinkFault
 from gridmote.runtime.physics.plant import ALERT
 from gridmote.runtime.physics.space import Leg, Space
@@ -35,11 +39,17 @@ from gridmote.runtime.ticks import to_seconds
 from gridmote.runtime.world import Member, Rules
 
 
+def _by_target(injections: Sequence[Aimed]) -> tuple[list[Aimed], list[Aimed]]:
+    """Those that strike links, and those that strike agents."""
+    on_links = [aimed for aimed in injections if isinstance(aimed.entry, LinkFault)]
+    return on_links, [aimed for aimed in injections if not isinstance(aimed.entry, LinkFault)]
+
+
 class Shard:
     def __init__(self, rules: Rules, number: int = 0, shards: int = 1) -> None:
-        self._injections = [copy.copy(aimed) for aimed in rules.injections]
-        self._on_agents = [a for a in self._injections if not isinstance(a.entry, LinkFault)]
-        on_links = [a for a in self._injections if isinstance(a.entry, LinkFault)]
+        self._injections = [copy.copy(aimed) for aimed in rules.foreseen]
+        on_links, self._on_agents = _by_target(self._injections)
+        self._pristine: dict[int, Protocol] = {}  # by index, if a crash may yet be injected
         ranks = split(len(rules.ids), shards)[number]
 
         queue, ledger = EventQueue(rules.window), Ledger(rules, ranks)
@@ -72,6 +82,9 @@ class Shard:
     def add(self, members: Sequence[Member]) -> None:
         if self._side_channels:
             self._side_channels.inspect(member.protocol for member in members)
+        if self._services.rules.is_driven:
+            with suppress(Exception):  # a crash that loses state is then refused
+                self._pristine |= copy.deepcopy({each.number: each.protocol for each in members})
         make = MobileDevice if self._services.space else Device
         for rank, member in enumerate(members, self._loop.first_rank + len(self._devices)):
             self._devices.append(make(self._services, rank, member, self._on_agents))
@@ -81,6 +94,7 @@ class Shard:
         services = self._services
         for other in others:
             self._devices += other._devices
+            self._pristine |= other._pristine
             self._injections += other._injections  # whose hits their agents go on counting
             services.queue.absorb(other._services.queue)
             services.delivery.absorb(other._services.delivery)
@@ -104,6 +118,20 @@ class Shard:
         for batch in batches:
             services.queue.calendar.add(batch)
 
+    def file_from(self, time: int, copies: Sequence[Event]) -> None:
+        """Take in copies, and put off until this time those that were due before it."""
+        queue = self._services.queue
+        for c in copies:
+            due = max(c.time, time)
+            queue.calendar.file(
+                new_event(c.rank, due, c.origin, c.serial, c.kind, c.content, c.detail)
+            )
+            if not c.kind.background:
+                queue.keep_busy(due)
+
+    def next_time(self) -> int:
+        return self._services.queue.calendar.next_time()
+
     def sense(self, readings: dict[str, Any]) -> None:
         self._services.sensed.update(readings)
 
@@ -114,6 +142,29 @@ class Shard:
         for device in own:
             device.arm(ALERT, now, background=False)
         return bool(own)
+
+    def obstacle_to(self, aimed: Aimed) -> str | None:
+        """Why an injection cannot join the run, if it cannot."""
+        for device in self._devices:
+            if why := device.life.obstacle_to(aimed, self._pristine.get(device.index)):
+                return f"the protocol of {device.id!r} {why}"
+        return None
+
+    def inject(self, *injections: Aimed) -> int:
+        """They join the run, between two windows. Returns the time of the next event."""
+        services, own = self._services, [copy.copy(aimed) for aimed in injections]
+        self._injections += own
+        on_links, on_agents = _by_target(own)
+        services.wiring.expect(on_links)
+        delivery = services.delivery
+        jammers = delivery.air.jammers.add(own) if isinstance(delivery, RadioDelivery) else None
+        for device in self._devices:
+            if on_links:
+                device.afflict_links(on_links)
+            device.life.expect(on_agents, self._pristine.get(device.index))
+            if device.mac and jammers:
+                device.mac.expect(on_links, jammers)
+        return self.next_time()
 
     def advance(self, until: int, leeway: Leeway | None = None) -> Status:
         """Handle every event before `until`, which is at most the end of the first one's window."""

@@ -34,6 +34,7 @@ class Status(NamedTuple):
     actions: list[tuple[int, int, str, Any]]  # on the plant: time, agent, control and value
     changes: Sequence[Change] = ()  # only for a study with invariants
     until: int = 0  # the end of the window
+    plant_moved: bool = False  # only of a plant that runs by itself
 
 
 class Updates:

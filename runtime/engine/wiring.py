@@ -41,9 +41,8 @@ class Wiring:
         self._flat_price = rules.energy.transmit_price(0.0, links)
         # Links with nothing of their own are one object for each receiver, which saves memory.
         self.alike = not (self._by_chance or rules.energy.by_distance or rules.shared_medium)
-        self.alike &= not (
-            rules.propagation or faults or any(aimed.cuts for aimed in rules.injections)
-        )
+        self.alike &= not (rules.propagation or faults or rules.is_driven)
+        self.alike &= not any(aimed.cuts for aimed in rules.injections)
         self._plain: dict[str, Link] = {}
         self.outboxes: dict[int, Calendar] = {}
         if rules.mobility or rules.propagation:  # anybody may come near, or be within earshot
@@ -69,12 +68,22 @@ class Wiring:
         link.bit_error = bit_error
         if self._by_chance:
             link.impairments = Impairments(self._rules.links, length, seed, source, target)
-        for fault in self._faults:
-            if bit_error is None and isinstance(fault.entry, Jam):
+        if self._faults:
+            self.afflict(link, source, self._faults)
+        return link
+
+    def expect(self, faults: list[Aimed]) -> None:
+        """For the links that are made from now on."""
+        self._faults = [*self._faults, *faults]
+
+    def afflict(self, link: Link, source: str, faults: list[Aimed]) -> None:
+        """Give a link those of the faults that cover it."""
+        seed, target = self._rules.seed, self._rules.ids[link.target]
+        for fault in faults:
+            if link.bit_error is None and isinstance(fault.entry, Jam):
                 continue
             if fault.entry.covers(fault.targets, source, target):
                 link.faults += ((fault, Stream(seed, fault.label, source, target)),)
-        return link
 
     def link_to(self, to: int) -> Link:
         """One with nothing of its own."""

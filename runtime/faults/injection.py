@@ -21,8 +21,12 @@ class Injection(Settings):
     needs_radio: ClassVar[bool] = False
     id_keys: ClassVar[tuple[str, ...]] = ("agents",)
     """The keys that list agents, who must be in the network."""
+    brings_agents: ClassVar[bool] = False
+    """Its study adds agents for it, so it cannot join a run that has begun."""
 
     at: Duration = 0.0
+    injected_at: Duration | None = None
+    """When the run learns of it, if not before its start."""
     until: Duration | None = None
     agents: Annotated[Ids, Field(min_length=1)] | None = None
     count: Annotated[int, Field(ge=0)] | None = None
@@ -34,6 +38,13 @@ class Injection(Settings):
     def _check_time_and_aim(self) -> Self:
         if self.until is not None and self.until <= self.at:
             raise ValueError("`until` must be later than `at`")
+        if self.injected_at is not None and self.at < self.injected_at:
+            raise ValueError(f"`at` is in the past, for the run is at {self.injected_at:g} s")
+        if self.injected_at is not None and self.brings_agents:
+            raise ValueError(
+                f"a {self.kind} brings agents of its own, so it cannot join a run that has begun; "
+                "put it in the scenario, with its `at`"
+            )
         if self.count is not None and self.fraction is not None:
             raise ValueError("give `count` or `fraction`, not both")
         if self.region and len(self.region) == 3 and self.region[2] < 0:
@@ -74,11 +85,14 @@ class Aimed:
     hits: int = 0
     cuts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a disaster's, at each end
     mendable: bool = False  # a disaster whose damage the study's own agents keep
+    known_at: int | None = None  # the end of a window, if it joins a run that has begun
+    message: Any = None  # that comes from outside
 
     @classmethod
     def at_targets(cls, entry: Injection, label: str, targets: frozenset[str]) -> "Aimed":
         end = NEVER if entry.until is None else to_ticks(entry.until)
-        return cls(entry, label, targets, to_ticks(entry.at), end)
+        known_at = None if entry.injected_at is None else to_ticks(entry.injected_at)
+        return cls(entry, label, targets, to_ticks(entry.at), end, known_at=known_at)
 
     def active(self, now: int) -> bool:
         return self.start <= now < self.end

@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from gridmote.runtime.faults.injection import Injection
 from gridmote.runtime.settings import LARGEST, Id, Offset, Period, Positive, Probability, Settings
@@ -279,6 +279,24 @@ class ClockSkew(Fault):
 
     def prolong(self, linger: float) -> float:
         return linger / min(1.0, 1 + self.drift)
+
+
+class OutsideMessage(Fault):
+    """An entry of `[[messages]]`. It crosses no link, and so costs nothing."""
+
+    kind: ClassVar[str] = "message"
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+    type: str
+    fields: dict[str, Any] | str = Field(default_factory=dict)
+    """As text it is a JSON object, which can hold a null."""
+    sender: Id = "outside"
+
+    @model_validator(mode="after")
+    def _check_at_once(self) -> Self:
+        if self.until is not None:
+            raise ValueError("a message comes once, so it has no `until`")
+        return self
 
 
 FAULTS: dict[str, type[Fault]] = {

@@ -7,6 +7,7 @@ from gridmote.runtime.engine.host import Hosting
 from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.shard import Shard
 from gridmote.runtime.engine.status import Status
+from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.world import World
 
 
@@ -36,6 +37,9 @@ class InlineHost:
 
     def alert(self, agents: Sequence[str], now: int) -> None:
         self._shard.alert(agents, now)
+
+    def inject(self, injections: Sequence[Aimed]) -> int:
+        return self._shard.inject(*injections)
 
     def ask(self, method: str, *arguments: Any) -> list[Any]:
         return [getattr(self._shard, method)(*arguments)]

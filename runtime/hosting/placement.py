@@ -1,4 +1,4 @@
-"""The three placements: how many shards a world gets, and whether they fit the machine."""
+"""The placements: how many shards a world gets, and whether they fit the machine."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -10,12 +10,15 @@ from typing import Literal
 import psutil
 
 from gridmote.runtime.engine.host import Host
+from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting.inline_host import InlineHost
-from gridmote.runtime.hosting.ray_session import ray_is_running, ray_session
+from gridmote.runtime.hosting.ray_session import ray_session, would_embed
+from gridmote.runtime.ticks import parse_duration
 from gridmote.runtime.world import World
 
-PlacementName = Literal["actors", "shards", "inline"]
+PlacementName = Literal["actors", "shards", "inline", "live"]
 
+WAIT_FOR_CPUS = "GRIDMOTE_WAIT_FOR_CPUS"
 ACTOR_BYTES = 70e6  # an idle actor with the engine loaded, and some room to work
 RAY_BYTES = 500e6
 AGENTS_FOR_A_SHARD = 10_000  # with fewer, one more shard costs more in barriers than it gains
@@ -30,9 +33,10 @@ class Placement:
     name: PlacementName = "shards"
     shards: int | None = None
     address: str | None = None
+    speed: float = 1.0  # of a live run: virtual seconds for each of the wall clock
 
     def _count(self, agents: int, cores: int) -> int:
-        if self.name == "actors":
+        if self.name in ("actors", "live"):
             return agents
         return min(self.shards or min(cores, max(2, agents // AGENTS_FOR_A_SHARD)), agents)
 
@@ -65,30 +69,46 @@ class Placement:
             inline.stop()
             return
         ids, embedded = world.rules.ids, self.is_embedded
-        with ray_session(self.address):
-            # Ray may be imported only once its settings are in place.
-            from gridmote.runtime.hosting import cluster
+        with self.on_ray(len(ids), len(saved)) as count:
             from gridmote.runtime.hosting.ray_host import RayHost
 
-            count = len(saved) or self._count(len(ids), cluster.cores())
-            if not embedded:
-                self._check_memory(count, cluster.memory())
-                cluster.check_versions()
-                cluster.check_engines()
             names = [f"shard/{number}" for number in range(count)]
             if self.name == "actors" and count == len(ids):
                 names = [f"agent/{agent}" for agent in ids]
             may_gather = self.name == "shards" and 2 * world.bytes_to_hold < free_memory()
-            host = RayHost(world, names, may_gather=may_gather)
+            wait_s = _wait_for_cpus() if self.name == "shards" and not embedded else None
+            host = RayHost(world, names, may_gather=may_gather, wait_s=wait_s)
             try:
                 host.restore(saved) if saved else host.start()
                 yield host
             finally:
                 host.stop()
 
+    @contextmanager
+    def on_ray(self, agents: int, count: int = 0) -> Iterator[int]:
+        """Ray, once it is known to suit. Yields the number of actors, unless that is given."""
+        embedded = self.is_embedded
+        with ray_session(self.address):
+            from gridmote.runtime.hosting import cluster  # it imports Ray, so only now
+
+            count = count or self._count(agents, cluster.cores())
+            if not embedded:
+                if not _wait_for_cpus():  # else the nodes are still to come
+                    self._check_memory(count, cluster.memory())
+                cluster.check_versions()
+                cluster.check_engines()
+            yield count
+
     @property
     def is_embedded(self) -> bool:
-        return self.address is None and not ray_is_running()
+        return would_embed(self.address)
+
+
+def _wait_for_cpus() -> float:
+    try:
+        return max(0.0, parse_duration(os.environ.get(WAIT_FOR_CPUS) or "0"))
+    except ValueError as error:
+        raise RunError(f"{WAIT_FOR_CPUS}: {error}") from None
 
 
 def local_cores() -> int:

@@ -21,6 +21,7 @@ from gridmote.runtime.engine.partition import split
 from gridmote.runtime.engine.shard import Shard
 from gridmote.runtime.engine.status import Status
 from gridmote.runtime.errors import RunError
+from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.hosting.inline_host import InlineHost
 from gridmote.runtime.hosting.ray_shards import RayShards
 from gridmote.runtime.hosting.shipping import pack, unpack
@@ -39,7 +40,11 @@ _LOST = (
 
 
 class RayHost:
-    def __init__(self, world: World, names: Sequence[str], *, may_gather: bool) -> None:
+    def __init__(
+        self, world: World, names: Sequence[str], *, may_gather: bool, wait_s: float | None = None
+    ) -> None:
+        """`wait_s` is for the CPUs of a cluster. Without it, none is reserved."""
+        self._wait_s = wait_s
         self.hosting = Hosting(shards=len(names))
         self._world, self._names = world, names
         self._saved: Sequence[bytes] = ()
@@ -82,6 +87,11 @@ class RayHost:
             self._gathered.alert(agents, now)
         else:
             self._call("alert", agents, now)
+
+    def inject(self, injections: Sequence[Aimed]) -> int:
+        if self._gathered:
+            return self._gathered.inject(injections)
+        return int(self._call("inject", injections))
 
     def ask(self, method: str, *arguments: Any) -> list[Any]:
         if self._gathered:
@@ -127,7 +137,7 @@ class RayHost:
 
     def _bring_up(self) -> RayShards:
         shards = self._shards = RayShards(self._world.rules.window)
-        shards.start(self._names, self._saved)
+        shards.start(self._names, self._saved, self._wait_s)
         self.hosting.nodes = len(set(shards.nodes))
         for method, *arguments in self._calls:
             getattr(shards, method)(*arguments)

@@ -15,7 +15,6 @@ import signal
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -25,28 +24,38 @@ from typing import Any
 import psutil
 
 from gridmote.runtime.errors import RunError
+from gridmote.runtime.hosting.node_notes import NodeNote
+from gridmote.runtime.hosting.private import scratch_folder
 
 Start = Callable[..., None]
 
 _CLUSTER_FLAG = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
-_TOKEN = "RAY_AUTH_TOKEN"
-_LOOPBACK_ONLY = {
-    # Despite its name, this binds and advertises 127.0.0.1 on Linux too.
+_TOKEN, _TOKEN_FILE = "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"
+_OWN_TOKEN = {_TOKEN: secrets.token_hex(32)}  # of every embedded Ray of this process
+_NO_LOOKUPS = {
+    # Despite its name, this has Ray take 127.0.0.1 on Linux too, unless it is given an address.
     _CLUSTER_FLAG: "0",
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-    # Other users of the machine cannot submit code. Ray reads the token once in a process.
+    # Other users of the machine cannot submit code.
     "RAY_AUTH_MODE": "token",
-    _TOKEN: secrets.token_hex(32),
     # Under `uv run`, Ray would otherwise ship the folder and rebuild the environment.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 _OBJECT_STORE_BYTES = 512 * 2**20
-_LONGEST_SCRATCH = 20  # Ray's sockets lie below it, and a socket's path has at most 107 bytes
+_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # is set for the command that `ray job submit` runs
 
 
 def ray_is_running() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def would_embed(address: str | None) -> bool:
+    return address is None and not ray_is_running() and not _address_of_job()
+
+
+def _address_of_job() -> str | None:
+    return os.environ.get("RAY_ADDRESS") if _JOB in os.environ else None
 
 
 @contextmanager
@@ -57,23 +66,64 @@ def ray_session(address: str | None = None, start: Start | None = None) -> Itera
     can `start` one of several nodes, under the same settings.
     """
     if ray_is_running():
+        _check_is_running_at(address)
         yield
         return
+    address = address or _address_of_job()
     with ExitStack() as stack:
-        # Ray replaces the handler of SIGTERM, and would leave its own behind.
-        in_main = threading.current_thread() is threading.main_thread()
-        handler = signal.getsignal(signal.SIGTERM) if in_main else None
-        if handler is not None:
-            stack.callback(signal.signal, signal.SIGTERM, handler)
-        if address is None and _keepers:
-            _join(stack, _keepers[-1].address())
-        elif address is None or address == "local":
-            _embed(stack, start or _start_one_node)
-        else:
-            _connect(stack, address)
-        if callable(handler):
-            signal.signal(signal.SIGTERM, handler)
+        with _keeping_sigterm(stack):
+            if address is None and _keepers:
+                _join(stack, _keepers[-1].address())
+            elif address is None or address == "local":
+                _embed(stack, start or _start_one_node, _OWN_TOKEN)
+            else:
+                _connect(stack, address)
         yield
+
+
+@contextmanager
+def node_session(start: Start, token_file: Path) -> Iterator[None]:
+    """A node of a cluster, with the settings of an embedded Ray but for its address and token."""
+    with ExitStack() as stack:
+        with _keeping_sigterm(stack):
+            _embed(stack, start, {_TOKEN_FILE: str(token_file)})
+        yield
+
+
+@contextmanager
+def _keeping_sigterm(stack: ExitStack) -> Iterator[None]:
+    """Ray replaces its handler, and would leave its own behind."""
+    in_main = threading.current_thread() is threading.main_thread()
+    handler = signal.getsignal(signal.SIGTERM) if in_main else None
+    if handler is not None:
+        stack.callback(signal.signal, signal.SIGTERM, handler)
+    yield
+    if callable(handler):
+        signal.signal(signal.SIGTERM, handler)
+
+
+def _check_is_running_at(address: str | None) -> None:
+    ray = sys.modules["ray"]
+    if address in (None, "auto", "local") or ray.util.client.ray.is_connected():
+        return
+    running = ray.get_runtime_context().gcs_address
+    if address != running and not _sockets_of(address) & _sockets_of(running):
+        raise RunError(
+            f"this process is already connected to the Ray at {running}, and so cannot use "
+            f"{address}; call ray.shutdown() first, or give no address"
+        )
+
+
+def host_and_port(address: str) -> tuple[str, int] | None:
+    place = re.fullmatch(r"(?:\w+://)?\[?(.+?)\]?:(\d{1,5})", address)
+    return (place[1], int(place[2])) if place else None
+
+
+def _sockets_of(address: str) -> set[Any]:
+    with suppress(OSError, OverflowError, ValueError):
+        if place := host_and_port(address):
+            return {each[4][:2] for each in socket.getaddrinfo(*place)}
+    return set()
 
 
 class Keeper:
@@ -83,7 +133,7 @@ class Keeper:
         self._address = ""
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {__name__} as session; session._keep()"],
-            env=os.environ | {"PYTHONPATH": _search_path(), _TOKEN: _LOOPBACK_ONLY[_TOKEN]},
+            env=os.environ | {"PYTHONPATH": _search_path()} | _OWN_TOKEN,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -132,7 +182,7 @@ def ray_in_advance() -> Iterator[Keeper]:
 
 
 def _keep() -> None:
-    _LOOPBACK_ONLY[_TOKEN] = os.environ[_TOKEN]
+    _OWN_TOKEN[_TOKEN] = os.environ[_TOKEN]
     try:
         with ray_session():
             import ray
@@ -140,32 +190,40 @@ def _keep() -> None:
             print("\nlistening", ray.get_runtime_context().gcs_address, flush=True)
             sys.stdin.read()
     except Exception as error:
-        print("\nfailed", _why(error), flush=True)
+        print("\nfailed", why(error), flush=True)
 
 
 def _join(stack: ExitStack, address: str) -> None:
     """An embedded Ray that another process keeps."""
-    _import_for_loopback(stack).init(address=address, logging_level=logging.ERROR)
+    _import_ray(stack, _NO_LOOKUPS | _OWN_TOKEN).init(address=address, logging_level=logging.ERROR)
 
 
 def _connect(stack: ExitStack, address: str) -> None:
-    failed = f"could not join the Ray cluster at {address}"
-    if place := re.fullmatch(r"(?:\w+://)?\[?(.+?)\]?:(\d{1,5})", address):
-        try:  # Ray itself would go on trying for minutes
-            socket.create_connection((place[1], int(place[2])), timeout=10).close()
-        except (OSError, OverflowError, ValueError) as error:
-            raise RunError(f"{failed}: nothing answers there ({error})") from None
-    stack.enter_context(_environment({}))
-    import ray
-
-    stack.callback(ray.shutdown)
+    """A cluster's own settings hold, unless gridmote has started its node on this machine."""
+    check_answers(address)
+    note, options = NodeNote.find(address), {}
+    settings = _NO_LOOKUPS | {_TOKEN_FILE: note.token_file} if note else {}
+    if note:
+        address, options = note.head, {"_node_ip_address": note.ip}
+    ray = _import_ray(stack, settings)
     try:
-        ray.init(address=address, logging_level=logging.ERROR)
+        ray.init(address=address, logging_level=logging.ERROR, **options)
     except Exception as error:
-        raise RunError(f"{failed}: {_why(error)}") from error
+        raise RunError(f"could not join the Ray cluster at {address}: {why(error)}") from error
 
 
-def _why(error: Exception) -> str:
+def check_answers(address: str) -> None:
+    """Ray itself would go on trying for minutes."""
+    if place := host_and_port(address):
+        try:
+            socket.create_connection(place, timeout=10).close()
+        except (OSError, OverflowError, ValueError) as error:
+            raise RunError(
+                f"could not join the Ray cluster at {address}: nothing answers there ({error})"
+            ) from None
+
+
+def why(error: Exception) -> str:
     text = " ".join(str(error).split())
     if "version mismatch" in text.lower():
         return f"every node needs the same Python and Ray as this machine. {text}"
@@ -174,16 +232,14 @@ def _why(error: Exception) -> str:
     return text
 
 
-def _embed(stack: ExitStack, start: Start) -> None:
-    # Windows has no /tmp, and Ray's sockets have no paths there.
-    short = sys.platform == "win32" or len(tempfile.gettempdir()) <= _LONGEST_SCRATCH
-    scratch = Path(tempfile.mkdtemp(prefix="gm-", dir=None if short else "/tmp"))
+def _embed(stack: ExitStack, start: Start, token: dict[str, str]) -> None:
+    scratch = scratch_folder()
     stack.callback(shutil.rmtree, scratch, ignore_errors=True)
     stack.callback(_end_stragglers, scratch)
     # Ray looks up cloud metadata only where this file is missing from its home.
     (scratch / "ray_bootstrap_config.yaml").write_text("max_workers: 0\n", encoding="utf-8")
 
-    _import_for_loopback(stack)
+    _import_ray(stack, _NO_LOOKUPS | token)
     # Ray warns of every few workers beyond the count of cores, and `actors` wants many.
     quiet = {"RAY_worker_maximum_startup_concurrency": "1024"}
     home = dict.fromkeys(("HOME", "USERPROFILE"), str(scratch))  # Windows reads only the second
@@ -196,12 +252,14 @@ def _embed(stack: ExitStack, start: Start) -> None:
         )
 
 
-def _import_for_loopback(stack: ExitStack) -> Any:
-    stack.callback(_read_flags_again)
-    stack.enter_context(_environment(_LOOPBACK_ONLY))
+def _import_ray(stack: ExitStack, settings: Mapping[str, str]) -> Any:
+    stack.callback(_read_settings_again)
+    stack.enter_context(_environment(settings))
+    if _TOKEN_FILE in settings:
+        os.environ.pop(_TOKEN, None)  # which Ray would prefer
     import ray
 
-    _read_flags_again()
+    _read_settings_again()
     stack.callback(ray.shutdown)
     return ray
 
@@ -217,8 +275,11 @@ def _start_one_node(stack: ExitStack, temp_dir: str, **options: Any) -> None:
     ray.init(address="local", logging_level=logging.ERROR, _temp_dir=temp_dir, **options)
 
 
-def _read_flags_again() -> None:
-    """Ray reads two flags when it is imported, and the caller may have imported it already."""
+def _read_settings_again() -> None:
+    """Ray reads two flags when it is imported, and its token once in a process."""
+    if core := sys.modules.get("ray._raylet"):
+        core.Config.initialize("")
+        core.AuthenticationTokenLoader.instance().reset_cache()
     constants = sys.modules.get("ray._private.ray_constants")
     if constants is not None:
         vars(constants).update(

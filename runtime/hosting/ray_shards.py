@@ -18,11 +18,10 @@ from gridmote.runtime.engine.leeway import Leeway
 from gridmote.runtime.engine.shard import Shard
 from gridmote.runtime.engine.status import News, Status
 from gridmote.runtime.errors import AgentError, RunError
-from gridmote.runtime.hosting.cluster import on_node, working_nodes
+from gridmote.runtime.faults.injection import Aimed
+from gridmote.runtime.hosting.cluster import Reservation, start_actors
 from gridmote.runtime.hosting.garbage import RARELY
-from gridmote.runtime.hosting.shipping import pack, unpack
-
-_STARTING_AT_ONCE = 8  # actors; Ray gives up on workers that take too long to come up
+from gridmote.runtime.hosting.shipping import Packed, pack, unpack
 
 
 class Reply(NamedTuple):
@@ -79,23 +78,26 @@ class RayShards:
         self._mail: list[list[Any]] = []  # for each shard, the references of batches due to it
         self._news: list[list[News]] = []  # for each shard, the news that it has yet to hear of
         self._statuses: list[Status] = []
+        self._reservation: Reservation | None = None
 
-    def start(self, names: Sequence[str], saved: Sequence[bytes]) -> None:
-        # Shards take turns with each other, so they reserve no CPU and need not wait for one.
-        actor_class: Any = ray.remote(num_cpus=0)(ShardActor)
-        run, nodes, loading = uuid.uuid4().hex[:8], working_nodes(), []
-        for number, (name, packed) in enumerate(zip(names, saved, strict=True)):
-            # Neighbouring shards share a node, so that less of their post crosses the network.
-            place = on_node(nodes[number * len(nodes) // len(names)])
-            actor = actor_class.options(name=f"gridmote/{run}/{name}", **place).remote()
+    def start(self, names: Sequence[str], saved: Sequence[bytes], wait_s: float | None) -> None:
+        """Unless `wait_s` is None, a CPU is reserved for each shard, and waited for that long."""
+        nodes: list[str] = []
+        if wait_s is not None:
+            self._reservation = Reservation(len(names), wait_s)
+            nodes = self._reservation.nodes()
+
+        def load(number: int, actor: Any) -> Any:
             self._actors.append(actor)
-            loading.append(actor.load.remote(packed))
-            if number >= _STARTING_AT_ONCE:
-                ray.get(loading[number - _STARTING_AT_ONCE])
             self._mail.append([])
             self._news.append([])
             self._statuses.append(Status(0, 0, 0, 0, 0, -1, {}, {}, [], []))
-        self.nodes, peers = map(list, zip(*ray.get(loading), strict=True))
+            return actor.load.remote(saved[number])
+
+        run = f"gridmote/{uuid.uuid4().hex[:8]}"
+        nodes = nodes if len(nodes) == len(names) else []
+        loaded = start_actors(ShardActor, [f"{run}/{name}" for name in names], load, nodes)
+        self.nodes, peers = map(list, zip(*loaded, strict=True))
         self._connect(peers)
 
     def add(self, members: Sequence[bytes]) -> None:
@@ -112,6 +114,8 @@ class RayShards:
     def stop(self) -> None:
         while self._actors:
             ray.kill(self._actors.pop())
+        if self._reservation:
+            self._reservation.give_up()
 
     def advance(self, until: int, leeway: Leeway | None) -> Sequence[Status]:
         statuses, calls = self._statuses, {}
@@ -135,19 +139,30 @@ class RayShards:
                 self._news[other] += reply.status.news * (other != shard)
             for peer, earliest in reply.posted.items():
                 self._mail[peer].append(calls[shard][1 + self._peers[shard].index(peer)])
-                if earliest < statuses[peer].next_time:
-                    statuses[peer] = statuses[peer]._replace(next_time=earliest)
+                self._expect_work(peer, earliest)
         return statuses
 
     def alert(self, agents: Sequence[str], now: int) -> None:
         for shard, is_roused in enumerate(self.ask("alert", agents, now)):
-            if is_roused and now < self._statuses[shard].next_time:
-                self._statuses[shard] = self._statuses[shard]._replace(next_time=now)
+            if is_roused:
+                self._expect_work(shard, now)
+
+    def inject(self, injections: Sequence[Aimed]) -> int:
+        times: list[int] = self.ask("inject", *injections)
+        for shard, next_time in enumerate(times):
+            self._expect_work(shard, next_time)
+        return min(times)
+
+    def _expect_work(self, shard: int, at: int) -> None:
+        if at < self._statuses[shard].next_time:
+            self._statuses[shard] = self._statuses[shard]._replace(next_time=at)
 
     def ask(self, method: str, *arguments: Any) -> list[Any]:
+        may_be_users = any(isinstance(each, Aimed) for each in arguments)
+        sent = Packed(arguments) if may_be_users else arguments
         return self._get(
             [
-                actor.call.remote(method, arguments, *self._take_mail(shard))
+                actor.call.remote(method, sent, *self._take_mail(shard))
                 for shard, actor in enumerate(self._actors)
             ]
         )

@@ -56,6 +56,16 @@ def unpack(packed: bytes, left_out: Sequence[Any] = ()) -> Any:
     return Unpickler(io.BytesIO(packed)).load()[1]
 
 
+class Packed:
+    """A value that Ray's own pickler can carry, and that arrives as itself."""
+
+    def __init__(self, value: Any) -> None:
+        self._packed = pack(value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return unpack, (self._packed,)
+
+
 def _is_plugin(module: Any) -> bool:
     return BY_VALUE in getattr(module, "__dict__", ())
 

@@ -50,9 +50,19 @@ class Inbox:
         if (link := self._links.get(sender)) is None:
             name = air.rules.ids[sender]
             link = self._links[sender] = air.wiring.link(name, self._port.index, 0.0)
-            if back := self._port.links.get(name):  # a disaster has cut both directions
-                link.faults += tuple(fault for fault in back.faults if fault[0].cuts)
+            self._cut_both_ways(link, name)
         return link
+
+    def _cut_both_ways(self, link: Link, sender: str) -> None:
+        """As a disaster does."""
+        if back := self._port.links.get(sender):
+            known = {fault.label for fault, _ in link.faults}
+            link.faults += tuple(f for f in back.faults if f[0].cuts and f[0].label not in known)
+
+    def afflict_links(self, air: Air, faults: list[Aimed]) -> None:
+        for sender, link in self._links.items():
+            air.wiring.afflict(link, air.rules.ids[sender], faults)
+            self._cut_both_ways(link, air.rules.ids[sender])
 
     def _faults(self, air: Air, sender: int, *, of_frames: bool) -> list[tuple[Aimed, Stream]]:
         now, space = air.queue.now, air.space

@@ -60,13 +60,21 @@ class _Transmitter:
 
 
 class Jammers:
-    def __init__(self, rules: Rules, injections: Sequence[Aimed]) -> None:
+    def __init__(self, rules: Rules, injections: Sequence[Aimed], first: int = 0) -> None:
         assert rules.propagation
         self._rules, self._radio = rules, rules.propagation.radio
         own = [aimed for aimed in injections if isinstance(aimed.entry, Jammer)]
-        self._all = [_Transmitter(-1 - n, aimed, rules) for n, aimed in enumerate(own)]
+        self._all = [_Transmitter(-1 - n, aimed, rules) for n, aimed in enumerate(own, first)]
         self.reactive = [each for each in self._all if each.aimed.entry.mode == "reactive"]
         self._constant = [each for each in self._all if each not in self.reactive]
+
+    def add(self, injections: Sequence[Aimed]) -> "Jammers":
+        """Returns the new ones alone."""
+        new = Jammers(self._rules, injections, len(self._all))
+        self._all += new._all
+        self.reactive += new.reactive
+        self._constant += new._constant
+        return new
 
     def hit(self, source: int, times: int = 1) -> None:
         self._all[-1 - source].aimed.hits += times

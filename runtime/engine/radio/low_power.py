@@ -38,7 +38,7 @@ class LowPower(Csma):
         self._phase = int(Stream(air.rules.seed, "phase", station.id).random() * self._interval)
         self._busy_until = self._awake_until = 0  # the channel, and this radio
         self._last_train: tuple[Signal, int] | None = None  # and when it was booked
-        self._expect_jammers()
+        self._expect_jamming(self._jamming, self._now + self._timing.turnaround)
 
     def reset(self) -> None:
         super().reset()
@@ -56,15 +56,11 @@ class LowPower(Csma):
 
     def follow(self, leg: Leg) -> None:
         super().follow(leg)
-        self._expect_jammers()
+        self._expect_jamming(self._jamming, self._now + self._timing.turnaround)
 
-    def _expect_jammers(self) -> None:
-        for signal in self._jamming:
-            self._notify(
-                [self._station.index],
-                max(signal.start, self._now + self._timing.turnaround),
-                signal.end,
-            )
+    def _expect_jamming(self, signals: list[Signal], soonest: int) -> None:
+        for signal in signals:
+            self._notify([self._station.index], max(signal.start, soonest), signal.end)
 
     # Sending.
 

@@ -18,7 +18,9 @@ from gridmote.runtime.api.radio import Transceiver
 from gridmote.runtime.engine.events import MAC
 from gridmote.runtime.engine.radio.air import Air
 from gridmote.runtime.engine.radio.inbox import Finished, Inbox
+from gridmote.runtime.engine.radio.jammers import Jammers
 from gridmote.runtime.engine.radio.station import Station
+from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.physics.radio.propagation import AsMeasured
 from gridmote.runtime.physics.radio.receiver import Cause, Lock, Receiver
 from gridmote.runtime.physics.radio.signal import Frame, Signal
@@ -67,6 +69,7 @@ class Mac(Transceiver):
         self._watts: dict[float, float] = {}  # drawn while it sends, at the latest power
         self._counts: Counter[str] = Counter()
         self._jamming = air.jammers.expose(station.index, self._receiver)
+        self._legs: deque[Leg] = deque()  # the last that has begun, and those to come
         self.reset()
 
     def reset(self) -> None:
@@ -168,6 +171,21 @@ class Mac(Transceiver):
 
     def follow(self, leg: Leg) -> None:
         self._jamming = self.air.jammers.follow(leg, self._receiver, self._jamming)
+        self._legs.append(leg)
+        while len(self._legs) > 1 and self._legs[1].start <= self._now:
+            self._legs.popleft()
+
+    def expect(self, faults: list[Aimed], jammers: Jammers) -> None:
+        """The faults on links and the jammers that have joined the run."""
+        self._inbox.afflict_links(self.air, faults)
+        jamming = jammers.expose(self._station.index, self._receiver)
+        for leg in self._legs:
+            jamming = jammers.follow(leg, self._receiver, jamming)
+        self._jamming += jamming
+        self._expect_jamming(jamming, 0)
+
+    def _expect_jamming(self, signals: list[Signal], soonest: int) -> None:
+        """A radio that listens all the time meets them without being told."""
 
     # Sending.
 

@@ -127,8 +127,8 @@ def test_where_owners_are_unknown_only_the_users_profile_is_trusted(monkeypatch,
     monkeypatch.delattr(os, "getuid", raising=False)
     monkeypatch.setattr(Path, "home", lambda: tmp_path / "me")
     about = tmp_path.stat()
-    assert checkpoints._is_private(tmp_path / "me" / "saved", about)
-    assert not checkpoints._is_private(tmp_path / "me" / ".." / "all" / "saved", about)
+    assert checkpoints.is_private(tmp_path / "me" / "saved", about)
+    assert not checkpoints.is_private(tmp_path / "me" / ".." / "all" / "saved", about)
 
 
 def test_a_sweep_outlasts_a_table_that_is_open_for_a_while(monkeypatch):
