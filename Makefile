@@ -6,12 +6,13 @@ FILES := $(shell find app agents protocols solvers runtime deployments -type f \
 	-not -path '*/__pycache__/*' -not -name '*.so' | sort | cksum | cut -d ' ' -f 1)
 # The install compiles the engine, so it is also redone when a source of that changes.
 DECLARED := $(basename $(shell find runtime -name '*.pxd'))
-BUILT_FROM := pyproject.toml setup.py $(wildcard $(addsuffix .p*,$(DECLARED)))
+BUILT_FROM := pyproject.toml setup.py runtime/hosting/bind_one.c $(wildcard $(addsuffix .p*,$(DECLARED)))
 # The libraries of an extra, which are installed alone so that nothing is compiled again.
 EXTRA = $$($(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb")); \
 	print(*project["project"]["optional-dependencies"]["$(1)"])')
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 SANITISED := $(abspath build/sanitised)
+OLDEST_RAY := $(shell sed -n 's/.*"ray>=\([0-9.]*\),.*/\1/p' pyproject.toml)
 AGAINST ?= HEAD
 
 .PHONY: demo test test-slow test-engines lint bench bench-full clean
@@ -24,6 +25,7 @@ test: .venv/tools-$(FILES)
 
 test-slow: .venv/tools-$(FILES)
 	$(PIP) $(call EXTRA,cases)
+	$(PIP) --no-deps --upgrade --target build/oldest-ray ray==$(OLDEST_RAY)
 	$(PYTEST) -m slow
 
 # The plain engine, and then the compiled one under the address sanitiser, which needs GCC.

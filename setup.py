@@ -15,6 +15,7 @@ from setuptools.command.build_ext import build_ext
 LAYERS = ("agents", "protocols", "solvers", "runtime", "deployments")
 FOLDERS = {"gridmote": "app"} | {f"gridmote.{layer}": layer for layer in LAYERS}
 COMPILED = runpy.run_path("runtime/compiled.py")
+BIND_ONE = Extension("gridmote.runtime.hosting.bind_one", ["runtime/hosting/bind_one.c"])
 
 DIRECTIVES = {
     "language_level": 3,
@@ -85,18 +86,19 @@ class BuildIfPossible(build_ext):
                 write(stage / folder / "__init__.py", "")
         stamp = f"CHECKSUM = {COMPILED['checksum'](Path())}\n"
         write(stage / "gridmote/runtime/_stamp.pyx", stamp)
-        for extension in self.extensions:
+        engine = [extension for extension in self.extensions if extension is not BIND_ONE]
+        for extension in engine:
             base = stage.joinpath(*extension.name.split("."))
             twin = base.with_suffix(".pyx")
             extension.sources = [str(twin if twin.exists() else base.with_suffix(".py"))]
         translated = cythonize(
-            self.extensions,
+            engine,
             include_path=[str(stage)],
             compiler_directives=DIRECTIVES,
             nthreads=os.cpu_count() if sys.platform == "linux" else 0,
             quiet=True,
         )
-        for extension, done in zip(self.extensions, translated, strict=True):
+        for extension, done in zip(engine, translated, strict=True):
             extension.sources = done.sources
 
     def build_extension(self, extension):
@@ -119,6 +121,7 @@ if __name__ == "__main__":
             *FOLDERS,
             *(f"{name}.{part}" for name, top in FOLDERS.items() for part in find_packages(top)),
         ],
-        ext_modules=[Extension(name, []) for name in COMPILED["modules"](Path())],
+        ext_modules=[Extension(name, []) for name in COMPILED["modules"](Path())]
+        + [BIND_ONE] * (sys.platform == "linux"),
         cmdclass={"build_ext": BuildIfPossible},
     )

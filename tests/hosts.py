@@ -13,6 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from support import ROOT
+
 SUBNET = "192.0.2"  # reserved for documentation, and with no route out
 TRACE = "strace -f --seccomp-bpf -qq -s0 -e trace=bind,connect,sendto,sendmsg,sendmmsg -o"
 
@@ -21,7 +23,7 @@ def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline
-        time.sleep(0.2)
+        time.sleep(0.05)
     return value
 
 
@@ -41,8 +43,8 @@ def _ip(holder, *commands):
 
 
 class Host:
-    def __init__(self, switch, number, python):
-        self.ip, self.port, self.python = f"{SUBNET}.{number}", f"port{number}", python
+    def __init__(self, switch, number):
+        self.ip, self.port = f"{SUBNET}.{number}", f"port{number}"
         self.home = Path(f"host{number}").resolve()
         self.home.mkdir()
         self.switch, self.holder, self.started = switch, _hold("--net", "--mount"), []
@@ -54,8 +56,8 @@ class Host:
         _ip(self.holder, "link set lo up", f"addr add {self.ip}/24 dev eth0", "link set eth0 up")
         self.enter = ["nsenter", "-t", str(self.holder.pid), "-n", "-m"]
         # Its home may lie below /tmp, and so may this checkout.
-        kept = {self.home, *(Path(p) for p in (Path(python).parents[1], Path(__file__).parents[1]))}
-        kept = sorted(path for path in kept if path.is_relative_to("/tmp"))
+        kept = {self.home, Path(sys.prefix), ROOT, *map(Path, sys.path)}
+        kept = sorted(path for path in kept if Path("/tmp") in path.parents and path.is_dir())
         steps = ["mount --bind /tmp /mnt", "mount -t tmpfs none /tmp"]
         for path in kept:
             below = shlex.quote(str("/mnt" / path.relative_to("/tmp")))
@@ -72,7 +74,7 @@ class Host:
         trace = [*TRACE.split(), f"{log}.calls"] if traced else []
         own = ("RAY_", "XDG_", "TMPDIR")
         env = {key: value for key, value in os.environ.items() if not key.startswith(own)}
-        words = ["env", "-C", self.home, *trace, self.python, "-m", "gridmote", *arguments]
+        words = ["env", "-C", self.home, *trace, sys.executable, "-m", "gridmote", *arguments]
         with log.open("w") as file:
             process = subprocess.Popen(
                 [*self.enter, *map(str, words)],
@@ -106,13 +108,13 @@ class Host:
 
 
 @contextmanager
-def hosts(count, python=sys.executable):
+def hosts(count):
     if not all(map(shutil.which, ("unshare", "nsenter", "ip", "strace"))):
         pytest.skip("needs unshare, nsenter, ip and strace")
     switch, made = _hold("--net"), []
     try:
         _ip(switch, "link add bridge0 type bridge", "link set bridge0 up")
-        made += (Host(switch, number, python) for number in range(1, count + 1))
+        made += (Host(switch, number) for number in range(1, count + 1))
         yield made
     finally:
         for process in (each for host in made for each in host.processes()):

@@ -5,6 +5,7 @@ import importlib
 import json
 import pkgutil
 import re
+import runpy
 import shlex
 import tomllib
 from dataclasses import fields
@@ -18,7 +19,7 @@ from gridmote.agents.attacks.general import ATTACKS
 from gridmote.agents.channel import Channel
 from gridmote.readers.network import NetworkSettings
 from gridmote.runs.result import Figures
-from gridmote.runtime.faults.kinds import FAULTS
+from gridmote.runtime.faults.kinds import FAULTS, OutsideMessage
 from gridmote.runtime.physics.energy import MODELS
 from gridmote.runtime.physics.links import Links
 from gridmote.runtime.physics.radio.settings import RadioSettings
@@ -143,7 +144,7 @@ def test_the_readme_shows_what_the_demo_prints(cli):
 def test_every_key_and_public_name_is_in_the_reference():
     catalog = Catalog()
     tables = (Outline, NetworkSettings, Links, Channel, Limits, Output, *MODELS.values())
-    injections = (*FAULTS.values(), *ATTACKS)
+    injections = (*FAULTS.values(), OutsideMessage, *ATTACKS)
     expected = {
         "scenarios.md": [key for table in tables for key in table.model_fields],
         "radio.md": [*RadioSettings.model_fields, *gridmote.Transceiver.__abstractmethods__],
@@ -171,6 +172,21 @@ def test_every_key_and_public_name_is_in_the_reference():
 @pytest.mark.usefixtures("one_ray")  # two of the modules import Ray
 def test_docstring_examples():
     modules = pkgutil.walk_packages(gridmote.__path__, "gridmote.")
-    outcomes = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
+    names = [each.name for each in modules if not each.name.endswith("bind_one")]  # a C library
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(outcome.attempted for outcome in outcomes) > 0
     assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+def test_the_learning_attackers_environment_is_one():
+    from gymnasium.utils.env_checker import check_env
+
+    write_files(page("driving.md"))
+    env = runpy.run_path("jamming.py")["Jamming"]()
+    check_env(env, skip_render_check=True)
+    rewards = {}
+    for router in (0, 8):
+        assert (env.reset(seed=1)[0] == env.right).all()
+        rewards[router] = env.step(router)[1]
+    env.close()
+    assert rewards[0] > rewards[8] == 1  # without the source, no router has a distance

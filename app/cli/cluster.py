@@ -8,7 +8,7 @@ import socket
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -50,8 +50,7 @@ def start(
         say(f"  gridmote cluster join {node.address}{flag}")
         say("Then, on any of the machines:")
         say(f"  gridmote run SCENARIO --address {node.address}")
-        sys.stdout.flush()
-        node.wait()
+        _keep(node)
 
 
 @cluster.command()
@@ -80,8 +79,19 @@ def join(
     node = ClusterNode(bind, 0, head, cpus)
     with node.running(file), suppress(KeyboardInterrupt):
         say(f"{bind} has joined the cluster at {head}. Ctrl-C takes it out.")
-        sys.stdout.flush()
-        node.wait()
+        _keep(node)
+
+
+def _keep(node: Any) -> None:
+    from gridmote.runtime.hosting.node import BIND_ONE
+
+    if not BIND_ONE:
+        say(
+            "warning: Ray listens on every address of this machine, with the token as its only "
+            "guard; on Linux, an install with a C compiler keeps it to the one given"
+        )
+    sys.stdout.flush()
+    node.wait()
 
 
 def _check_ip(given: str) -> None:

@@ -6,10 +6,13 @@ kind: RayJob
 metadata:
   name: gridmote
 spec:
-  entrypoint: gridmote run blackout --address auto --out /runs/blackout
+  entrypoint: gridmote run blackout --shards 4 --out /runs/blackout
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
   rayClusterSpec:
+    rayVersion: "2.61.0"  # that of the image; KubeRay gives no token to a cluster that lacks it
+    authOptions:
+      mode: token
     headGroupSpec:
       rayStartParams:
         num-cpus: "0"  # it holds the driver, and no shard

@@ -42,6 +42,9 @@ class Log:
     def enter(self, report: Report) -> None:
         self._reports.append(report)
 
+    def ping(self) -> None:
+        pass
+
     def fetch(self) -> list[Report]:
         reports, self._reports = self._reports, []
         return reports
@@ -59,12 +62,16 @@ class LiveActor:
         self._turn = threading.Condition()
         return ray.get_runtime_context().get_node_id(), os.getpid()
 
-    def meet(self, log: Any, peers: dict[int, Any]) -> None:
+    def meet(self, log: Any, peers: dict[int, Any]) -> list[Any]:
+        """A first call on an actor is slow, so it is made now. Returns those calls."""
         self._log = log
         self._post_to = {rank: peer.post.options(num_returns=0) for rank, peer in peers.items()}
+        ranks = self._part.shard.outboxes if isinstance(self._part, FreeAgent) else peers
+        return [log.ping.remote(), *(peers[rank].ping.remote() for rank in ranks)]
 
-    def begin(self, in_seconds: float, speed: float) -> None:
-        self._zero, self._pace = time.monotonic() + in_seconds, speed * PER_SECOND
+    def begin(self, zero: float, speed: float) -> None:
+        """`zero` is the run's start, by the clock that `ping` reads."""
+        self._zero, self._pace = zero, speed * PER_SECOND
         threading.Thread(target=self._live, daemon=True).start()
 
     def post(self, parcels: Sequence[Parcel]) -> None:
@@ -103,8 +110,8 @@ class LiveActor:
             except RunError as error:
                 return error
 
-    def ping(self) -> None:
-        """If this fails, the process is dead."""
+    def ping(self) -> float:
+        return time.monotonic()
 
     def _clock(self, ago: float = 0.0) -> int:
         return int((time.monotonic() - ago - self._zero) * self._pace)

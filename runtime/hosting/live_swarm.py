@@ -39,12 +39,22 @@ class Process:
     is_dead: bool = False
 
 
+def _clock_ahead(actor: Any) -> float:
+    """Cristian's method: the quickest of a few round trips tells the most."""
+    trips = []
+    for _ in range(10):
+        left, there, back = time.monotonic(), ray.get(actor.ping.remote()), time.monotonic()
+        trips.append((back - left, there - (left + back) / 2))
+    return float(min(trips)[1])
+
+
 class Swarm:
     def __init__(self, rules: Rules, speed: float) -> None:
         self.processes: dict[int, Process] = {}
         self._rules, self._speed = rules, speed
         self._log: Any = None
         self._zero = 0.0
+        self._ahead: dict[str, float] = {}  # each node's clock, of this one's
 
     def start(self, parts: Mapping[int, FreeAgent | FreePlant], plant: Plant | None) -> None:
         """Each actor gets a copy of its part. That of the plant has the study's own `plant`."""
@@ -72,8 +82,10 @@ class Swarm:
             for process, place in zip(self.processes.values(), places, strict=True):
                 process.node, process.pid = place
             peers = {rank: process.actor for rank, process in self.processes.items()}
-            ray.get([actor.meet.remote(self._log, peers) for actor in peers.values()])
-            ray.get(self._log.fetch.remote())
+            for calls in ray.get([each.meet.remote(self._log, peers) for each in peers.values()]):
+                ray.get(calls)
+            nodes = {process.node: process.actor for process in self.processes.values()}
+            self._ahead = {node: _clock_ahead(actor) for node, actor in nodes.items()}
         except ray.exceptions.RayError as error:
             raise RunError(f"a Ray worker failed as the agents started: {error}") from error
 
@@ -81,7 +93,7 @@ class Swarm:
         self._zero = time.monotonic() + _HEAD_START_S
         for process in self.processes.values():
             process.heard_at = self._zero
-            process.actor.begin.remote(self._zero - time.monotonic(), self._speed)
+            process.actor.begin.remote(self._zero + self._ahead[process.node], self._speed)
 
     def stop(self) -> None:
         actors = [process.actor for process in self.processes.values()]

@@ -15,12 +15,15 @@ from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting.node_notes import NodeNote
 from gridmote.runtime.hosting.ray_session import check_answers, node_session, why
 
-# A node that is cut off is given up within half a minute. Ray's defaults take over a minute.
+# A node that is cut off and its head give each other up in half the time of Ray's defaults.
 _HEALTH = {
     "health_check_period_ms": 2000,
     "health_check_timeout_ms": 4000,
     "health_check_failure_threshold": 4,
+    "gcs_rpc_server_reconnect_timeout_s": 30,
 }
+BIND_ONE = next(Path(__file__).parent.glob("bind_one*.so"), None)
+"""It keeps Ray to one address. It is built on Linux alone, and only with a C compiler."""
 
 
 class ClusterNode:
@@ -48,6 +51,10 @@ class ClusterNode:
         from ray._private.node import Node
         from ray._private.parameter import RayParams
 
+        if BIND_ONE:  # by a link, for LD_PRELOAD takes no path that has a space
+            (link := Path(options["temp_dir"], BIND_ONE.name)).symlink_to(BIND_ONE)
+            preloaded = f"{os.environ.get('LD_PRELOAD', '')} {link}".strip()
+            os.environ.update(LD_PRELOAD=preloaded, GRIDMOTE_BIND=self._ip)
         options |= {"node_ip_address": self._ip, "num_cpus": self._cpus}
         if self._is_head:
             options |= {"gcs_server_port": self._port, "_system_config": _HEALTH}

@@ -41,6 +41,7 @@ _NO_LOOKUPS = {
     "RAY_AUTH_MODE": "token",
     # Under `uv run`, Ray would otherwise ship the folder and rebuild the environment.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # else older Rays warn of a coming change
 }
 _OBJECT_STORE_BYTES = 512 * 2**20
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # is set for the command that `ray job submit` runs
@@ -243,7 +244,8 @@ def _embed(stack: ExitStack, start: Start, token: dict[str, str]) -> None:
     # Ray warns of every few workers beyond the count of cores, and `actors` wants many.
     quiet = {"RAY_worker_maximum_startup_concurrency": "1024"}
     home = dict.fromkeys(("HOME", "USERPROFILE"), str(scratch))  # Windows reads only the second
-    with _environment(home | {"PYTHONPATH": _search_path()} | quiet):
+    findable = {"SPT_NOENV": "1"}  # else a worker's title overwrites what `_end_stragglers` reads
+    with _environment(home | {"PYTHONPATH": _search_path()} | quiet | findable):
         start(
             stack,
             include_dashboard=False,

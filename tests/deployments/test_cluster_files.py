@@ -3,11 +3,13 @@
 import importlib.util
 import json
 import shlex
+from importlib.metadata import requires
 from pathlib import Path
 
 import jsonschema
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 from gridmote.scenarios.scenario import bundled
 
@@ -34,3 +36,11 @@ def test_the_job_and_the_compose_file_name_things_that_exist():
     assert (program, command, scenario in bundled()) == ("gridmote", "run", True)
     build = read("compose.yaml")["services"]["head"]["build"]
     assert (ROOT / "deployments/cluster" / build["context"] / build["dockerfile"]).is_file()
+
+
+def test_the_job_has_a_token_and_a_ray_that_gridmote_takes():
+    """KubeRay refuses a token without a `rayVersion` of 2.52 or later."""
+    cluster = read("rayjob.yaml")["spec"]["rayClusterSpec"]
+    (ray,) = (each for each in map(Requirement, requires("gridmote")) if each.name == "ray")
+    assert cluster["authOptions"] == {"mode": "token"}
+    assert cluster["rayVersion"] in ray.specifier and "2.51.9" not in ray.specifier

@@ -19,6 +19,7 @@ from gridmote.runs import checkpoints
 from gridmote.runtime.engine.coordinator import Coordinator
 from gridmote.runtime.hosting.ray_session import ray_session
 
+from hosts import wait_until
 from support import SEARCHING, command
 
 pytestmark = pytest.mark.slow
@@ -241,3 +242,58 @@ def test_what_keeps_a_driver_out_is_named(cluster, monkeypatch):
             gridmote.run("bell-canada")
     loopback = {"PYTHONPATH": str(other.parent.resolve())}
     assert "every node needs the same Python and Ray" in complaint(cluster.address, **loopback)
+
+
+def test_a_cluster_run_can_follow_an_embedded_one_and_a_job_starts_no_ray(cluster):
+    """The embedded Ray has another token than the cluster."""
+    Path("script.py").write_text(
+        f"""
+import os, gridmote
+
+def nodes(**options):
+    return gridmote.run("bell-canada", shards=2, **options).hosting.nodes
+
+print(nodes(), nodes(address={cluster.address!r}))
+os.environ["RAY_ADDRESS"] = {cluster.address!r}
+os.environ["RAY_JOB_CONFIG_JSON_ENV_VAR"] = '{{"runtime_env": {{}}, "metadata": {{}}}}'
+print(nodes())
+"""
+    )
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert done.stdout.split() == ["1", "2", "2"], done.stderr
+
+
+def test_an_address_other_than_that_of_the_running_ray_is_refused(cluster):
+    with pytest.raises(
+        gridmote.RunError, match=f"already connected to the Ray at {cluster.address}"
+    ):
+        gridmote.run("bell-canada", address="127.0.0.1:9")
+
+
+def test_shards_reserve_cpus_and_wait_for_an_autoscaler(cluster, inline, monkeypatch):
+    import ray
+
+    from gridmote.runtime.hosting.cluster import Reservation
+
+    def groups(state):
+        return [
+            each for each in ray.util.placement_group_table().values() if each["state"] == state
+        ]
+
+    def once_grown(reservation):
+        """As an autoscaler does, which acts on the reservations that are pending."""
+        (pending,) = wait_until(lambda: groups("PENDING"))
+        assert list(pending["bundles"].values()) == [{"CPU": 1}] * 3
+        added.append(cluster.add_worker())
+        return nodes(reservation)
+
+    added, nodes = [], Reservation.nodes
+    monkeypatch.setattr(Reservation, "nodes", once_grown)
+    monkeypatch.setenv("GRIDMOTE_WAIT_FOR_CPUS", "2min")
+    with gridmote.start("scenario.toml", shards=3, out="run") as run:
+        assert len(groups("CREATED")) == 1
+        result = run.finish()
+    wait_until(lambda: not groups("CREATED"))
+    cluster.remove_node(added[0])
+    assert result.hosting.nodes == 3
+    assert_same(result, inline)

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +15,7 @@ import pytest
 import gridmote
 from gridmote.runtime.hosting import placement
 
+from hosts import wait_until
 from support import command
 
 ENDLESS = ["run", "liar", "--set", "params.tolerance=1e-300", "--out", "run", "--shards", "2"]
@@ -39,13 +39,6 @@ def homes_of(mark):
     return homes - {Path.home()}
 
 
-def wait_until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 @pytest.mark.parametrize(
     ("moment", "sign"),
     [("starting", signal.SIGINT), ("running", signal.SIGINT), ("running", signal.SIGTERM)],
@@ -54,7 +47,7 @@ def test_nothing_is_left_after_ctrl_c(moment, sign):
     mark, trace = uuid.uuid4().hex, Path("run/trace.msgpack")
     run = subprocess.Popen(
         [sys.executable, "-m", "gridmote", *ENDLESS],
-        env=os.environ | {"TEST_MARK": mark, "SPT_NOENV": "1"},  # keeps workers' marks readable
+        env=os.environ | {"TEST_MARK": mark},
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,

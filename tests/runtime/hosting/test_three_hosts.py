@@ -7,13 +7,14 @@ import re
 import shutil
 import signal
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
 
 import gridmote
 
-from hosts import SUBNET, hosts, wait_until
+from hosts import hosts, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -75,20 +76,14 @@ def stop(host, command):
     assert not [name for name in host.temporary_files() if name.startswith(("gm-", "ray"))]
 
 
-def assert_stays_inside(host):
-    calls = "".join(file.read_text() for file in host.home.glob("*.calls"))
-    where = (
-        r'\((?:\d+|[^{\n]*), \{sa_family=AF_INET6?,[^}]*?inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"'
-    )
-    assert "htons(53)" not in calls
-
-    def addresses(call):
-        found = map(ipaddress.ip_address, re.findall(call + where, calls))
-        found = {getattr(each, "ipv4_mapped", None) or each for each in found}
-        return {str(each) for each in found if not each.is_loopback}
-
-    assert addresses("bind") == {host.ip}
-    assert {each.rpartition(".")[0] for each in addresses(r"(?:connect|send\w+)")} == {SUBNET}
+def addresses(call, *commands):
+    """Those beyond loopback that these commands, or any process of theirs, gave to such a call."""
+    calls = "".join(Path(f"{command.log}.calls").read_text() for command in commands)
+    assert "htons(53)" not in calls  # no name is looked up
+    where = r'\([^{\n]*\{[^}]*?inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"'
+    found = map(ipaddress.ip_address, re.findall(call + where, calls))
+    found = {getattr(each, "ipv4_mapped", None) or each for each in found}
+    return {str(each) for each in found if not each.is_loopback}
 
 
 def test_three_hosts_run_sweep_live_and_lose_one():
@@ -123,8 +118,8 @@ def test_three_hosts_run_sweep_live_and_lose_one():
         assert inline.digest in (first.home / "sweep/runs.csv").read_text()
 
         small = "--set", "network.source=grid:2x3", "--out", "live"
-        code, out = first.run("launch", "s.toml", *small, *there, traced=True)
-        assert code == 0, out
+        live = first.start("launch", "s.toml", *small, *there, traced=True)
+        assert live.wait(300) == 0, live.log.read_text()
         assert json.loads((first.home / "live/hosting.json").read_text())["nodes"] == 3
         assert gridmote.replay(first.home / "live").matches
 
@@ -144,5 +139,6 @@ def test_three_hosts_run_sweep_live_and_lose_one():
         stop(first, head)
         assert nodes[1].wait(200) == 3 and "is the head" in nodes[1].log.read_text()
         wait_until(lambda: not third.processes(), 30)
-        assert_stays_inside(first)
-        assert_stays_inside(second)
+        assert addresses("bind", head) == {first.ip} and addresses("bind", nodes[0]) == {second.ip}
+        called = addresses(r"(?:connect|send\w+)", head, nodes[0], live)
+        assert called == {first.ip, second.ip, third.ip}

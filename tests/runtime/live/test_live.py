@@ -21,6 +21,8 @@ from support import SEARCHING, Ping, figures
 
 QUICK = {"channel": {"detector": "fixed"}, "output": {"report": False}}
 RING = {"study": "spanning-tree", "network": {"source": "grid:2x2"}} | QUICK
+SECUREVOR = {"params.algorithm": "securevor", "params.sensors": 4, "params.field": [11, 11]}
+SECUREVOR |= {"params.max_rounds": 200, "links.latency": "200ms"}
 
 
 def assert_replays(result):
@@ -106,7 +108,7 @@ def test_a_protocol_that_cannot_be_repeated_gets_no_verdict():
     [
         ("routing", {"network.source": "grid:2x3", "links.loss": 0.1}, 1),
         ("averaging", {"network.source": "grid:2x3", "params.tolerance": 0.01}, 1),
-        ("deployment", {"params.algorithm": "securevor", "params.sensors": 6}, 8),
+        ("deployment", SECUREVOR, 8),
         ("curtailment", {"params.homes": 4}, 4),
     ],
 )
