@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import FuncFormatter
 
 from gridmote.errors import printable
@@ -28,6 +30,7 @@ _STYLE = {
     "axes.titlelocation": "left",
     "axes.titleweight": "bold",
     "axes.titlesize": 11,
+    "axes.titley": 1.0,  # else every drawing measures the axes again, to find room for it
     "font.size": 9,
     "legend.frameon": False,
     "svg.fonttype": "none",
@@ -45,15 +48,20 @@ def house_style() -> Iterator[None]:
 
 def draw(chart: Chart) -> Figure:
     with house_style():
-        figure = Figure(figsize=(5.2, 3.2), layout="constrained")
+        figure = Figure(figsize=(5.2, 3.2))
+        FigureCanvasSVG(figure)
         axes = figure.add_subplot(xlabel=short(chart.x_label, 70), ylabel=short(chart.y_label, 45))
         axes.set_title(short(chart.title, 50))
         handles = (_draw_bars if chart.style == "bars" else _draw_lines)(axes, chart)
         names = [short(name, 40) for name in chart.series]
         if any(names) and any(series.low for series in chart.series.values()):
             # Matplotlib does not see intervals when it looks for a free corner.
+            figure.set_layout_engine("constrained")
             figure.legend(handles, names, fontsize=8, loc="outside lower center", ncols=2)
-        elif any(names):
+            return figure
+        # Laid out once, here. With an engine of its own, a figure is drawn twice to be saved.
+        TightLayoutEngine(pad=0.4).execute(figure)
+        if any(names):
             axes.legend(handles, names, fontsize=8)
     return figure
 

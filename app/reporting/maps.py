@@ -1,6 +1,7 @@
 """The map as a still figure and as a GIF. `pages/player.js` draws the one that plays in a page."""
 
 import bisect
+import functools
 import io
 from collections.abc import Sequence
 from operator import itemgetter
@@ -34,7 +35,7 @@ COLOURS = {
     "repaired": "#f5d547",
     "staff": "#882255",
 }
-_MOST_VECTORS = 5000  # more lines are a picture within an SVG, which would else take megabytes
+_MOST_VECTORS = 2000  # more lines or dots are a picture within an SVG, which would else take megabytes
 _FRAMES = 60
 
 
@@ -131,13 +132,15 @@ def _draw_map(
     fills: list[Any] = [COLOURS[state] for state in states]
     if span := value_range(playback):
         shades = matplotlib.cm.ScalarMappable(Normalize(*span), "viridis")
+        shade_of = functools.cache(shades.to_rgba)
         for agent, state in enumerate(states):
             if state == "honest":
                 value: Any = playback.value(agent, now)
-                fills[agent] = COLOURS["link"] if value is None else shades.to_rgba(value)
+                fills[agent] = COLOURS["link"] if value is None else shade_of(value)
         axes.figure.colorbar(shades, ax=axes, shrink=0.6, label=short(overlay.shade_by, 30))
         keys.pop("honest", None)
-    axes.scatter(*zip(*places, strict=True), s=size, c=fills, linewidths=0, zorder=3)
+    dots = axes.scatter(*zip(*places, strict=True), s=size, c=fills, linewidths=0, zorder=3)
+    dots.set_rasterized(len(places) > _MOST_VECTORS)
     keys |= _draw_marks(axes, record, places, size)
     if gauge := overlay.gauge:
         reading = gauge.readings[bisect.bisect(gauge.readings, now, key=itemgetter(0)) - 1][1]
