@@ -6,6 +6,8 @@ from libc.math cimport rint
 cdef inline long long to_ticks(seconds):
     if type(seconds) is float and -9e9 < <double> seconds < 9e9:
         return <long long> rint(<double> seconds * 1e9)
+    if getattr(getattr(seconds, "dtype", None), "kind", None) in ("i", "u"):
+        seconds = int(seconds)
     return round(seconds * 1_000_000_000)  # another type of number has its own product
 
 

@@ -22,6 +22,8 @@ _DURATION = re.compile(
 
 
 def to_ticks(seconds: float) -> int:
+    if getattr(getattr(seconds, "dtype", None), "kind", None) in ("i", "u"):
+        seconds = int(seconds)  # NumPy's integers would wrap around
     return round(seconds * PER_SECOND)
 
 

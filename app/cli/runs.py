@@ -123,7 +123,7 @@ def replay(
     with redirect_stdout(sys.stderr):
         again = gridmote.replay(
             run_dir,
-            placement=placement or ("inline" if shards is None and address is None else "shards"),
+            placement=placement,
             shards=shards,
             address=address,
             plugins=plugins or (),

@@ -35,7 +35,9 @@ COLOURS = {
     "repaired": "#f5d547",
     "staff": "#882255",
 }
-_MOST_VECTORS = 2000  # more lines or dots are a picture within an SVG, which would else take megabytes
+_MOST_VECTORS = (
+    2000  # more lines or dots are a picture within an SVG, which would else take megabytes
+)
 _FRAMES = 60
 
 

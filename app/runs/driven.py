@@ -65,7 +65,7 @@ class Run:
             self._outages = Outages(simulation.study.network, simulation.world.rules.injections)
             self._check(simulation)
             self._wanted = wanted_by(setup, baseline=order.baseline)
-            self._variants()  # so that a mistake in one shows now
+            self._variants(self._wanted)  # so that a mistake in one shows now
             if order.path:
                 names = list(self._wanted)
                 self._folder = RunFolder.create(order.path, simulation, order.placement, names)
@@ -93,18 +93,18 @@ class Run:
 
     @property
     def has_ended(self) -> bool:
-        """It has nothing more to do. Unless it reached a limit, an injection gives it more."""
+        """A plain run would have ended by now. An injection may give it more to do."""
         return self._end is not None
 
     @property
     def scene(self) -> Scene:
-        """The true state now, or as the run ended. It does not change as the run goes on."""
+        """The true state now, or as the run ended. It is a copy, and yours to change."""
         self._require_open()
         view = self._execution.coordinator.view_at(self._now)
         scene = scene_of(view, self._simulation.world.rules.injections, self._outages)
         return replace(
             scene,
-            survivors=scene.survivors.copy(as_view=True),
+            survivors=scene.survivors.copy(),
             notes=copy.deepcopy(scene.notes),
             goals=dict(scene.goals),
             curves=dict(scene.curves),
@@ -137,15 +137,20 @@ class Run:
         if self._result is None:
             self._require_open()
             with self._working():
-                result = self._conclude()
+                result, variants = self._conclude(), dict[str, Variant]()
+                for name, keys in self._wanted.items():
+                    try:
+                        variants |= self._variants({name: keys})
+                    except InputError as error:
+                        result.warnings.append(f"a variant cannot meet what was injected: {error}")
                 if self._trace:
                     self._trace.flush()
                 record = self._folder and self._folder.finish(result)
             self.close()
             self._result = replace(result, folder=self._order.path)
             with rare_collections():
-                variants = one_by_one(self._variants(), self._beside, self._order.progress)
-            self._result = replace(self._result, variants=variants)
+                beside = one_by_one(variants, self._beside, self._order.progress)
+            self._result = replace(self._result, variants=beside)
             if self._folder and record:
                 write_reports(self._folder, self._simulation, record)
         return self._result
@@ -177,12 +182,17 @@ class Run:
         """That of the variants."""
         return self._order.placement
 
-    def _variants(self) -> dict[str, Variant]:
+    def _variants(self, wanted: Mapping[str, Mapping[str, Any]]) -> dict[str, Variant]:
+        """They know of every entry from their start, for their windows may be other ones."""
         order, resolved = self._order, self._simulation.resolved
-        entries = {key: resolved[key] for key in INJECTIONS if key in resolved}
+        entries = {
+            key: [table | {"injected_at": None} for table in resolved[key]]
+            for key in INJECTIONS
+            if key in resolved
+        }
         others = {key: value for key, value in order.overrides.items() if key not in entries}
         read = functools.partial(order.read, overrides=others | entries)
-        return build_variants(self._wanted, read, self._simulation, order.path)
+        return build_variants(wanted, read, self._simulation, order.path)
 
     def _add(self, entry: Mapping[str, Any], known_at: int) -> Aimed:
         simulation, coordinator = self._simulation, self._execution.coordinator
@@ -190,7 +200,10 @@ class Run:
         if not coordinator.takes_injections_at(known_at):
             limits = simulation.limits
             in_time = "limits.duration" if limits.duration == limits.end else "limits.time"
-            limit = (self._end and self._end.reason) or in_time
+            is_limit = self._end and self._end.ending == "limit"
+            limit = (
+                (self._end.reason or "a limit of its study") if self._end and is_limit else in_time
+            )
             raise InputError(f"nothing can join the run, which was ended by {limit}")
         if "injected_at" in table:
             raise InputError("inject: leave out `injected_at`, which the run sets")

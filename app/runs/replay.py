@@ -50,7 +50,7 @@ class Replay:
 def replay(
     folder: str | os.PathLike[str],
     *,
-    placement: PlacementName = "inline",
+    placement: PlacementName | None = None,
     shards: int | None = None,
     address: str | None = None,
     plugins: Iterable[Plugin] = (),
@@ -60,6 +60,7 @@ def replay(
 
     Code in a run folder is never run unasked: pass the run's `plugins` again.
     """
+    placement = placement or ("inline" if shards is None and address is None else "shards")
     path, where = Path(folder), choose_placement(placement, shards, address)
     recorded = read_result(path)
     if not isinstance(recorded.get("digest"), str):

@@ -45,9 +45,10 @@ def table_of(message: Any, users: Sequence[type]) -> Table:
     is_plugin = hasattr(sys.modules.get(cls.__module__), BY_VALUE)
     name = cls.__qualname__ if is_plugin else address_of(cls)
     try:
+        encode(message)
         values = msgspec.structs.asdict(message)
         fields = msgspec.to_builtins(values, str_keys=True, enc_hook=_listed, order="deterministic")
-    except TypeError as error:
+    except (TypeError, OverflowError) as error:
         raise InputError(f"{quote(message)} cannot be recorded: {error}") from None
     try:
         tomli_w.dumps(fields)

@@ -165,4 +165,5 @@ def aim_nth(nth: int, entry: Injection, setup: Setup, roles: dict[str, str]) -> 
     aimed = aim(entry, label, study.network, roles, study.seed, mobile=mobile)
     if isinstance(entry, OutsideMessage):
         aimed.message = message_of(entry, [type(study), *setup.catalog.own])
+        aimed.start = max(aimed.start, 1)  # the agents start first
     return aimed

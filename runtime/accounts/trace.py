@@ -52,8 +52,21 @@ class DamagedTrace(Exception):
 
 def pack_block(page: bytes, contents: list[Any], others: list[Record]) -> bytes:
     layouts = {kind.code: kind.layout for kind in KINDS.values()}
-    block = msgspec.msgpack.encode((layouts, page, contents, others))
+    try:
+        block = msgspec.msgpack.encode((layouts, page, contents, others))
+    except (TypeError, OverflowError):
+        others = [tuple(map(_or_as_text, record)) for record in others]
+        block = msgspec.msgpack.encode((layouts, page, contents, others))
     return zstandard.ZstdCompressor(level=_LEVEL, write_checksum=True).compress(block)
+
+
+def _or_as_text(noted: Any) -> Any:
+    """A note may hold what msgpack cannot, such as a number of over 64 bits."""
+    try:
+        msgspec.msgpack.encode(noted)
+    except (TypeError, OverflowError):
+        return "".join(str(noted))
+    return noted
 
 
 def _unpack_block(packed: bytes, ids: np.ndarray, order: np.ndarray, sieve: Sieve | None) -> Any:

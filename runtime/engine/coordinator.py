@@ -243,10 +243,10 @@ class Coordinator:
                 quiet, quiet_at = False, self._time_limit
             stop_at = quiet_at if quiet else self._time_limit
             if look_at is not None and look_at <= min(now, stop_at, pause):
-                self._look_at = None
                 self._judge_answer(look_at)
                 if ending := self._look(look_at):
-                    return End(ending, "", look_at)
+                    return End(ending, "", look_at)  # an injection has the study look again
+                self._look_at = None
             if min(now, stop_at) >= pause:
                 return None
             if quiet:

@@ -133,10 +133,8 @@ class Lifecycle:
             if aimed.end < NEVER:
                 self._schedule(aimed.end, FAULT, self._end, aimed)
         for aimed in mine:
-            if isinstance(aimed.entry, OutsideMessage):  # never before the agent's start
-                self._schedule(max(aimed.start, 1), FAULT, self._hear, aimed)
-            else:
-                self._schedule(aimed.start, FAULT, self._begin, aimed)
+            is_message = isinstance(aimed.entry, OutsideMessage)
+            self._schedule(aimed.start, FAULT, self._hear if is_message else self._begin, aimed)
 
     @property
     def on_battery(self) -> bool:

@@ -110,11 +110,27 @@ def test_and_on_a_radio(study, kind):
     assert meets(kind, study, {"radio.mac": "csma"}, at)
 
 
+@pytest.mark.parametrize("study", ["averaging", "regulation", "town", "recovery", "curtailment"])
+@pytest.mark.parametrize("after", [0, 7])
+def test_after_its_end_an_injection_is_still_the_entry_in_the_scenario(study, after):
+    scenario, options = {"study": study} | QUIET, {"overrides": SMALL[study]}
+    if study == "averaging":
+        options["overrides"] = SMALL[study] | {"params.max_rounds": 5000}
+    with start(scenario, **options) as run:
+        run.run_until(written(scenario, [], **options).time_s + after)
+        entry = {"kind": "crash", "count": 1, "at": run.time_s, "until": run.time_s + 1}
+        run.inject(entry)
+        result = run.finish()
+    same = written(scenario, [entry], **options)
+    assert history(result) == history(same) and result.metrics == same.metrics
+
+
 def test_a_run_that_went_quiet_goes_on_and_heals():
     with start(TREE, out="run") as run:
         run.run_until("1min")
         assert run.has_ended and run.scene.time_s < 60 and len(run.scene.survivors) == 9
         before = run.scene
+        before.survivors["0"]["1"]["weight"] = 1000
         run.inject({"kind": "crash", "agents": [4]})
         assert not run.has_ended
         run.run_until("61s")
@@ -146,7 +162,7 @@ def test_it_replays_inline_and_in_shards(monkeypatch):
         result = run.finish()
     assert [each.kind for each in result.injections if each.hits] == ["loss", "crash", "mumble"]
     assert result.hosting.gathered_at_s is None and result.injections[0].until_s == 0.05
-    for where in ({}, {"placement": "shards", "shards": 3}):
+    for where in ({}, {"shards": 3}):
         assert gridmote.replay("run", plugins=[Mumble], **where).matches
 
 
@@ -220,6 +236,14 @@ def test_a_message_from_outside_arrives_as_it_was_sent(limit):
     assert gridmote.replay("run", plugins=[study]).matches
 
 
+def test_a_message_at_time_0_comes_after_the_start():
+    with relays(Holder)[0] as run:
+        run.send("0", Ping(1))
+        with pytest.raises(InputError, match="cannot be recorded"):
+            run.send("0", Ping(2**70))
+        assert run.finish().metrics["heard"]["0"] == [["outside", "Ping(number=1)", 1e-9]]
+
+
 @pytest.mark.parametrize("keep", [Holder, lambda node: lambda *what: node.send(*what)])
 def test_a_protocol_that_kept_its_node_cannot_pass_an_attack_by(keep):
     with relays(keep)[0] as run:
@@ -289,10 +313,12 @@ def test_other_misuse_is_named():
 
 
 def test_variants_meet_what_was_injected():
-    scenario = TREE | {"variants": {"lossy": {"links.loss": 0.1}}, "output": {"report": True}}
+    variants = {"pair": {"network.source": "line:2"}, "slow": {"links.latency": "30ms"}}
+    scenario = TREE | {"variants": variants, "output": {"report": True}}
     with start(scenario, baseline=True, out="run") as run:
         run.run_until(1)
         run.inject({"kind": "crash", "agents": ["4"]})
         result = run.finish()
     assert [each.down for each in (result, *result.variants.values())] == [1, 0, 1]
-    assert Path("run/compare.html").is_file() and gridmote.replay("run/lossy").matches
+    assert Path("run/compare.html").is_file() and gridmote.replay("run/slow").matches
+    assert "cannot meet what was injected: variants.pair" in result.warnings[-1]

@@ -222,3 +222,20 @@ def test_a_protocol_travels_with_its_attributes_whatever_guards_them():
     vars(guarded)["value"], plain.value, plain.itself = 5, 5, plain
     arrived = shipped([Frozen(5), guarded, plain])
     assert [each.value for each in arrived] == [5, 5, 5] and arrived[2].itself is arrived[2]
+
+
+@pytest.mark.parametrize("delay", [np.int32(5), np.uint8(5), np.array(5, np.int16), np.float64(5)])
+def test_a_delay_may_be_any_of_numpys_numbers(delay):
+    result = run_agents(lambda id, study: Pinger(2, gap=delay), "line:2")
+    assert [time for time, *_ in result.metrics["heard"]["1"]] == [0.01, 5.01]
+
+
+def test_a_note_that_msgpack_cannot_hold_is_traced_as_text():
+    class Noter(gridmote.Protocol):
+        def on_start(self, node):
+            node.note(np.str_("key"), 2**64)
+            node.note("small", 3)
+
+    run_agents(lambda id, study: Noter(), "line:1", out="run")
+    noted = [(event["name"], event["value"]) for event in gridmote.trace("run")]
+    assert noted == [("key", str(2**64)), ("small", 3)]
