@@ -19,7 +19,7 @@ _LATEST_INJECTIONS = 3
 def headline(status: Status) -> str:
     agents, states = status["agents"], Counter(agent["state"] for agent in status["agents"])
     counts = ", ".join(
-        f"{states[each]:,} {each}" for each in ("up", "down", "killed") if states[each]
+        f"{states[each]:,} {each}" for each in ("up", "down", "stalled", "killed") if states[each]
     )
     sent, energy = sum(a["sent"] for a in agents), math.fsum(a["energy"] for a in agents)
     checks = (f"{name} {'yes' if holds else 'NO'}" for name, holds in status["checks"].items())
@@ -51,7 +51,11 @@ def board(status: Status, rows: int | None = None) -> Group:
         f"{behind:.1f} s behind, and {status['late']:,} arrivals were late."
     )
     lines = [_text(headline(status), "bold"), _text(pace, "dim")]
-    lines += [_text(struck(each)) for each in status["injections"][-_LATEST_INJECTIONS:]]
+    injections = status["injections"]
+    if rows is not None and (earlier := len(injections) - _LATEST_INJECTIONS) > 0:
+        lines.append(_text(f"after {earlier:,} earlier:", "dim"))
+        injections = injections[earlier:]
+    lines += [_text(struck(each)) for each in injections]
     more = [_text(f" and {len(agents) - len(shown):,} more", "dim")] * (len(shown) < len(agents))
     return Group(*lines, "", table, *more)
 

@@ -1,6 +1,8 @@
 """The commands for a live run."""
 
+import io
 import json
+import math
 import signal
 import sys
 import time
@@ -33,6 +35,14 @@ from gridmote.cli.runs import show_result
 from gridmote.errors import InputError
 
 _REDRAW_S, _NEW_LINE_S = 0.5, 5.0
+_ECHO_S = 0.5  # within which a wrapper, such as `timeout`, passes the same signal on again
+
+
+class _Printed(io.TextIOBase):
+    """What agents print goes to standard error. Ray's guesses at why one has died do not."""
+
+    def write(self, text: str) -> int:
+        return len(text) if "A worker died or was killed" in text else sys.stderr.write(text)
 
 
 @app.command()
@@ -51,7 +61,7 @@ def launch(
     from gridmote.runs.folder import fresh_path
 
     folder = out or fresh_path(scenario)
-    with redirect_stdout(sys.stderr):  # whatever agents print
+    with redirect_stdout(_Printed()):
         if sys.stderr.isatty():
             say("starting a process for each agent")
         run: Any = gridmote.start(
@@ -77,10 +87,13 @@ def launch(
 def _stopping_gently(run: Any) -> Iterator[None]:
     """A second signal ends it at once, with no result."""
 
+    first = math.inf
+
     def stop(*_: object) -> None:
-        if run.is_to_stop:
+        nonlocal first
+        if time.monotonic() > first + _ECHO_S:
             raise KeyboardInterrupt
-        run.is_to_stop = True
+        first, run.is_to_stop = min(first, time.monotonic()), True
 
     before = {sign: signal.signal(sign, stop) for sign in (signal.SIGINT, signal.SIGTERM)}
     try:
@@ -99,7 +112,7 @@ def _board(run: Any) -> Iterator[Callable[[], None]]:
     from gridmote.cli.board import board, headline
 
     console, due = Console(stderr=True, highlight=False), 0.0
-    screen = Live(console=console, transient=True, auto_refresh=False)
+    screen = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
 
     def update() -> None:
         nonlocal due

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -38,8 +38,9 @@ class LiveRun(Run):
         for rank, process in self._swarm.processes.items():
             if rank != PLANT:
                 said = process.reading
-                state = "killed" if process.is_dead else "down" if said and not said.up else "up"
-                row: dict[str, Any] = {"id": rules.ids[rules.order[rank]], "state": state}
+                state = "down" if said and not said.up else "up"
+                state = "killed" if process.is_dead else "stalled" if process.is_stalled else state
+                row: dict[str, Any] = {"id": self._name(rank), "state": state}
                 row |= {"actor": process.name, "node": process.node, "pid": process.pid}
                 row |= {key: getattr(said, key, 0) for key in ("sent", "delivered", "bytes")}
                 agents.append(row | {"energy": math.fsum(said.energy if said else ())})
@@ -96,13 +97,8 @@ class LiveRun(Run):
         self._swarm.begin()
 
     def _turn(self, pause: int) -> None:
-        """Take in what has been reported, and follow it up to the pause at most."""
-        reports, dead = self._swarm.listen()
-        for report in reports:
-            self._record.by_part.setdefault(report.rank, []).extend(report.arrivals)
-            self._follower.expect(report.rank, report.arrivals)
-        for rank in dead:
-            self._bury(rank)
+        """Follow what has been reported, up to the pause at most."""
+        self._listen()
         if (horizon := min(self._swarm.horizon, pause)) > self._judged and not self._limit:
             self._limit, self._judged = self._judge.run_until(horizon), horizon
         else:
@@ -114,13 +110,33 @@ class LiveRun(Run):
         if self.on_turn:
             self.on_turn()
 
+    def _listen(self) -> None:
+        reports, dead = self._swarm.listen()
+        for report in reports:
+            self._record.by_part.setdefault(report.rank, []).extend(report.arrivals)
+            self._follower.expect(report.rank, report.arrivals)
+        for rank in dead:
+            self._bury(rank)
+
     def _bury(self, rank: int) -> None:
         """It is a crash, at the time up to which the agent had reported."""
-        rules, at = self._simulation.world.rules, self._swarm.processes[rank].horizon
+        at = self._swarm.processes[rank].horizon
         if self._judge.takes_injections_at(at):
             self._record.killed[rank] = at
             self._follower.kill(rank, at)
-            self._add({"kind": "crash", "agents": [rules.ids[rules.order[rank]]]}, at)
+            crash = {"kind": "crash", "agents": [self._name(rank)]}
+            try:  # this one has a hit even if the agent was down
+                self._add(crash | {"state": "lose"}, at)
+            except InputError:
+                self._add(crash, at)
+
+    def _name(self, rank: int) -> str:
+        rules = self._simulation.world.rules
+        return "the plant" if rank == PLANT else rules.ids[rules.order[rank]]
+
+    def _refuse_if_stalled(self, ranks: Iterable[int]) -> None:
+        if names := [f"{self._name(r)} (pid {self._swarm.processes[r].pid})" for r in ranks]:
+            raise InputError(f"no injection can reach {some(names)}, which has stalled")
 
     def _answer(self, request: dict[str, Any]) -> Any:
         if "inject" in request:
@@ -139,10 +155,13 @@ class LiveRun(Run):
         if self._record.stop < NEVER:
             raise InputError("nothing can join the run, which is ending")
         rules, joining = self._simulation.world.rules, []
-        at = self._swarm.hold()
+        self._listen()
+        self._refuse_if_stalled(r for r, each in self._swarm.processes.items() if each.is_stalled)
+        at, stalled = self._swarm.hold()
         taken = {aimed.known_at for aimed in rules.injections}  # each has an instant of its own
         at = next(each for each in itertools.count(at, rules.window) if each not in taken)
         try:
+            self._refuse_if_stalled(stalled)
             joining.append(self._add(entry, at))
         finally:
             self._swarm.release(joining)
@@ -154,6 +173,8 @@ class LiveRun(Run):
             self._turn(NEVER)
             if (self.is_to_stop or self._judge.is_over(self._judged)) and self._comes_to_rest():
                 break
+        if not (self._limit or self._judge.is_over(self._record.stop)):
+            self._simulation.study.warn("the run was stopped by hand, before its own end")
         self._judge.stop(self._record.stop)
         history = self._judge.finish()
         self._hold_against_actors(history)
@@ -166,7 +187,16 @@ class LiveRun(Run):
 
     def _comes_to_rest(self) -> bool:
         """All parts stop at one time. They go on if something has stirred by then."""
-        stop = self._record.stop = self._swarm.hold()
+        stop, stalled = self._swarm.hold()
+        if stalled and not self.is_to_stop:
+            self._swarm.release()
+            return False
+        for rank in stalled:  # it could not be kept from passing the stop
+            self._swarm.kill(rank)
+            self._simulation.study.warn(
+                f"{self._name(rank)} had stalled, and was killed at the end"
+            )
+        self._record.stop = stop
         self._swarm.run_to(stop)
         while self._judged < stop and not self._limit:
             self._turn(stop)

@@ -63,12 +63,13 @@ def replay(
     placement = placement or ("inline" if shards is None and address is None else "shards")
     path, where = Path(folder), choose_placement(placement, shards, address)
     recorded = read_result(path)
+    was_live = recorded.get("placement") == "live"
     if not isinstance(recorded.get("digest"), str):
+        mend = "" if was_live else f"; to bring it to its end, use: gridmote resume {path}"
         raise InputError(
             f"{path}: its status is {quote(recorded.get('status'))}, so there is no history to "
-            f"compare; to bring it to its end, use: gridmote resume {path}"
+            f"compare{mend}"
         )
-    was_live = recorded.get("placement") == "live"
     if where.name == "live" or (was_live and where.name != "inline"):
         raise InputError(
             f"{path}: a live run is replayed inline" if was_live else "a replay cannot be live"

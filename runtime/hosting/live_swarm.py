@@ -22,6 +22,8 @@ from gridmote.runtime.ticks import round_up, to_ticks
 from gridmote.runtime.world import Rules
 
 _HEAD_START_S = 0.3  # within which a call should reach every actor
+_SILENCE_S = 3.0  # without a report, after which a part is taken to be stalled
+_PATIENCE_S = 10.0  # for all to answer a call
 
 
 @dataclass
@@ -37,6 +39,10 @@ class Process:
     heard_at: float = 0.0
     ping: Any = None  # that it has yet to answer
     is_dead: bool = False
+
+    @property
+    def is_stalled(self) -> bool:
+        return not self.is_dead and time.monotonic() > self.heard_at + _SILENCE_S
 
 
 def _clock_ahead(actor: Any) -> float:
@@ -118,7 +124,7 @@ class Swarm:
         try:
             reports: list[Report] = ray.get(self._log.fetch.remote())
         except ray.exceptions.RayError as error:
-            raise RunError(f"the log of the live run was lost: {error}") from error
+            raise RunError("the live run has lost its log; has the cluster's head gone?") from error
         reports = [each for each in reports if not self.processes[each.rank].is_dead]
         for report in reports:
             if report.failure:
@@ -148,20 +154,27 @@ class Swarm:
                     ray.kill(process.actor)
         return dead
 
-    def hold(self, not_before: int = 0) -> int:
-        """A time, as near as can be, that no part has passed or will pass until `release`."""
-        wish = round_up(max(self.clock(_HEAD_START_S), not_before), self._rules.window)
-        return max([wish, *self._call_all("hold", wish).values()])
+    def hold(self) -> tuple[int, list[int]]:
+        """A time, as near as can be, that no part has passed or will pass until `release`.
+
+        That does not go for the stalled parts, whose ranks come with it.
+        """
+        wish = round_up(self.clock(_HEAD_START_S), self._rules.window)
+        limits, stalled = self._call_all("hold", wish, _PATIENCE_S)
+        return max([wish, *limits.values()]), stalled
 
     def run_to(self, at: int) -> None:
-        self._call_all("hold", at)
+        self._call_all("hold", at, 0)
 
     def release(self, injections: Sequence[Aimed] = ()) -> None:
-        self._call_all("release", Packed(list(injections)))
+        self._call_all("release", Packed(list(injections)), 0)
+
+    def kill(self, rank: int) -> None:
+        ray.kill(self.processes[rank].actor)
 
     def accounts(self, now: int) -> list[Account]:
         """Of the agents that live. It ends them."""
-        accounts = self._call_all("account", now, but=PLANT).values()
+        accounts = self._call_all("account", now, None, but=PLANT)[0].values()
         for account in accounts:
             if isinstance(account, RunError):
                 raise account
@@ -170,14 +183,19 @@ class Swarm:
     def _alive(self) -> dict[int, Process]:
         return {rank: each for rank, each in self.processes.items() if not each.is_dead}
 
-    def _call_all(self, method: str, argument: Any, but: int | None = None) -> dict[int, Any]:
-        """One that has died is left out here, and found by `listen`."""
+    def _call_all(
+        self, method: str, argument: Any, patience_s: float | None, but: int | None = None
+    ) -> tuple[dict[int, Any], list[int]]:
+        """The answers, and the ranks that gave none in time. `listen` finds those that died."""
         alive = {rank: each for rank, each in self._alive().items() if rank != but}
-        calls = {rank: getattr(each.actor, method).remote(argument) for rank, each in alive.items()}
+        calls = {getattr(each.actor, method).remote(argument): rank for rank, each in alive.items()}
+        if not calls:
+            return {}, []
+        done, waiting = ray.wait(list(calls), num_returns=len(calls), timeout=patience_s)
         answers = {}
-        for rank, call in calls.items():
+        for call in done:
             try:
-                answers[rank] = ray.get(call)
+                answers[calls[call]] = ray.get(call)
             except ray.exceptions.RayActorError:
-                ray.kill(alive[rank].actor)  # if it was only out of reach, it has missed this call
-        return answers
+                self.kill(calls[call])  # if it was only out of reach, it has missed this call
+        return answers, [calls[call] for call in waiting]

@@ -99,10 +99,9 @@ class Follower:
         return min(agent.shard.inject(*injections) for agent in self.agents)
 
     def ask(self, method: str, *arguments: Any) -> list[Any]:
-        if method == "books":  # what was still in the post is in flight
+        if method == "books":
             for agent in self.agents:
-                for parcel in agent.mailbox.waiting():
-                    agent.shard.file_from(0, parcel.copies)
+                agent.close_mailbox(*arguments)
         return [getattr(agent.shard, method)(*arguments) for agent in self.agents]
 
     def save(self) -> list[bytes]:

@@ -67,6 +67,12 @@ class FreeAgent:
         if parcel.injections:
             self.shard.inject(*parcel.injections)
 
+    def close_mailbox(self, end: int) -> None:
+        """What is still in the post is in flight, and late if it was due."""
+        for parcel in self.mailbox.waiting():
+            self.delays += [end - copy.time for copy in parcel.copies if copy.time < end]
+            self.shard.file_from(0, parcel.copies)
+
 
 class FreePlant:
     """It is stepped where one window meets the next, as in any run."""

@@ -12,15 +12,16 @@ from gridmote.cli.options import app
 from support import ROOT
 
 PAGE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-SYNOPSES = dict(re.findall(r"(?m)^gridmote (\w+)(.*(?:\n +\[.*)*)", PAGE.split("```")[1]))
+SYNOPSES = dict(re.findall(r"(?m)^gridmote ((?:cluster )?\w+)(.*(?:\n +\[.*)*)", PAGE.split("```")[1]))
 
 
 @pytest.mark.parametrize("name", SYNOPSES)
 def test_a_synopsis_has_the_commands_options(name):
-    options = [
-        flag for each in typer.main.get_command(app).commands[name].params for flag in each.opts
-    ]
-    assert set(re.findall(r"--\w+", SYNOPSES[name])) == {o for o in options if o.startswith("--")}
+    command = typer.main.get_command(app)
+    for word in name.split():
+        command = command.commands[word]
+    options = {flag for each in command.params for flag in each.opts if flag.startswith("--")}
+    assert set(re.findall(r"--[\w-]+", SYNOPSES[name])) == options
 
 
 @pytest.mark.parametrize(("name", "shown"), re.findall(r"(?m)^\| `(\w+)\((.*?)\)`", PAGE))

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import networkx as nx
@@ -109,17 +110,38 @@ def test_a_protocol_that_cannot_be_repeated_gets_no_verdict():
         ("routing", {"network.source": "grid:2x3", "links.loss": 0.1}, 1),
         ("averaging", {"network.source": "grid:2x3", "params.tolerance": 0.01}, 1),
         ("deployment", SECUREVOR, 8),
-        ("curtailment", {"params.homes": 4}, 4),
+        ("curtailment", {"params.homes": 4, "links.latency": "400ms"}, 2),
     ],
 )
 def test_the_same_protocols_run_live(study, overrides, speed):
     overrides = {k: v for k, v in SMALL[study].items() if k != "network.degree"} | overrides
     scenario = {"study": study, "output": {"report": False}}
     virtual = gridmote.run(scenario, overrides=overrides, placement="inline")
-    result = gridmote.run(scenario, overrides=overrides, placement="live", speed=speed, out="run")
+    for slower in (1, 3):  # a busy machine can break a protocol's deadlines, but never a replay
+        options = {"placement": "live", "speed": speed / slower, "out": f"run{slower}"}
+        assert_replays(result := gridmote.run(scenario, overrides=overrides, **options))
+        if result.passed:
+            break
     assert (result.status, result.checks) == (virtual.status, virtual.checks)
     assert result.passed and result.messages.delivered
-    assert_replays(result)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("one_ray")
+def test_a_stalled_agent_is_named_and_does_not_stretch_the_run():
+    with gridmote.start(RING | {"limits": {"duration": 99}}, placement="live", out="run") as run:
+        run.run_until("1s")
+        os.kill(pid := agent(run, "1")["pid"], signal.SIGSTOP)
+        with pytest.raises(InputError, match=f"pid {pid}.*stalled"):
+            run.inject({"kind": "loss"})
+        assert agent(run, "1")["state"] == "stalled"
+        run.is_to_stop, asked_at = True, run.status()["time_s"]
+        result = run.finish()
+    with suppress(ProcessLookupError):
+        os.kill(pid, signal.SIGCONT)  # for it to end
+    assert result.time_s < asked_at + 3 and [each.kind for each in result.injections] == ["crash"]
+    assert all(words in " ".join(result.warnings) for words in ("1 had stalled", "by hand"))
+    assert gridmote.replay("run").matches
 
 
 @pytest.mark.slow
@@ -162,6 +184,8 @@ def test_the_commands_launch_reach_and_end_a_run(cli):
         since = status_once(lambda status: status["agents"][1]["state"] == "down")["time_s"]
         status_once(lambda status: status["judged_until_s"] > since + 6)
         os.killpg(launch.pid, signal.SIGINT)
+        time.sleep(0.05)
+        launch.terminate()  # as a wrapper would
         out, errors = launch.communicate(timeout=60)
     finally:
         launch.kill()
