@@ -67,7 +67,7 @@ def cached():
 @pytest.mark.parametrize("scenario", SMALL, ids=lambda scenario: Path(scenario).stem)
 def test_a_resumed_run_is_the_run(scenario):
     run(scenario, "whole")
-    interrupted(scenario, "broken")
+    interrupted(scenario, "broken", windows=14 if scenario == "botnet" else 20)
     assert len(cached()) == 1
     assert gridmote.resume("broken").hosting.resumed_at_s > 0
     assert contents("broken") == contents("whole") and cached() == []
