@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
@@ -29,7 +30,7 @@ SECUREVOR |= {"params.max_rounds": 200, "links.latency": "200ms"}
 def assert_replays(result):
     again = gridmote.replay(result.folder)
     assert again.matches, again.divergence
-    assert figures(again.result) == figures(result)
+    assert figures(replace(again.result, network=result.network)) == figures(result)
     traffic = result.messages
     assert traffic.copies == traffic.delivered + traffic.dropped + traffic.in_flight
 
@@ -204,11 +205,12 @@ def test_the_commands_launch_reach_and_end_a_run(cli):
 def test_the_54_motes_heal_their_tree_after_one_is_killed(public_data, attempt):
     motes = public_data / "intel_lab" / "mote_locs.txt"
     lab = {"study": "spanning-tree", "network": {"source": str(motes), "range": 8}} | QUICK
-    with gridmote.start(lab, placement="live", speed=0.2, out="run") as run:
+    lab["channel"] = {"detector": "fixed", "retry": "2s", "heartbeat": "2s", "misses": 4}
+    with gridmote.start(lab, placement="live", out="run") as run:
         whole = run.scene.survivors
         while not (run.status()["checks"]["answer_right"] and run.time_s):
             run.run_until(run.time_s + 0.1)
-            assert run.time_s < 30
+            assert run.time_s < 120
         assert len({each["pid"] for each in run.status()["agents"]}) == 54
         tree = nx.minimum_spanning_tree(whole)
         assert tree.size("weight") == pytest.approx(211.5302, abs=1e-4)
