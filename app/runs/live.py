@@ -20,6 +20,7 @@ from gridmote.runtime.engine.coordinator import End, History
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.faults.injection import Aimed
 from gridmote.runtime.hosting.placement import Placement
+from gridmote.runtime.live.follower import STOPPED
 from gridmote.runtime.live.post import PLANT, Arrivals
 from gridmote.runtime.ticks import NEVER, format_duration, to_seconds, to_ticks
 from gridmote.scenarios.simulation import Simulation
@@ -34,6 +35,9 @@ class LiveRun(Run):
 
     def status(self) -> dict[str, Any]:
         """What the agents have reported, and how the study judges that so far."""
+        if self._is_open:
+            with self._working():
+                self._listen()
         rules, agents = self._simulation.world.rules, []
         for rank, process in self._swarm.processes.items():
             if rank != PLANT:
@@ -155,7 +159,8 @@ class LiveRun(Run):
         if self._record.stop < NEVER:
             raise InputError("nothing can join the run, which is ending")
         rules, joining = self._simulation.world.rules, []
-        self._listen()
+        with self._working():
+            self._listen()
         self._refuse_if_stalled(r for r, each in self._swarm.processes.items() if each.is_stalled)
         at, stalled = self._swarm.hold()
         taken = {aimed.known_at for aimed in rules.injections}  # each has an instant of its own
@@ -173,10 +178,11 @@ class LiveRun(Run):
             self._turn(NEVER)
             if (self.is_to_stop or self._judge.is_over(self._judged)) and self._comes_to_rest():
                 break
-        if not (self._limit or self._judge.is_over(self._record.stop)):
-            self._simulation.study.warn("the run was stopped by hand, before its own end")
+        is_early = not (self._limit or self._judge.is_over(self._record.stop))
         self._judge.stop(self._record.stop)
         history = self._judge.finish()
+        if is_early and not history.reason:  # it was quiet, and had more to come
+            self._simulation.study.warn(f"the run was ended by {STOPPED}")
         self._hold_against_actors(history)
         self._agents.close()
         if self._folder:
