@@ -12,7 +12,9 @@ from gridmote.cli.options import app
 from support import ROOT
 
 PAGE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-SYNOPSES = dict(re.findall(r"(?m)^gridmote ((?:cluster )?\w+)(.*(?:\n +\[.*)*)", PAGE.split("```")[1]))
+SYNOPSES = dict(
+    re.findall(r"(?m)^gridmote ((?:cluster )?\w+)(.*(?:\n +\[.*)*)", PAGE.split("```")[1])
+)
 
 
 @pytest.mark.parametrize("name", SYNOPSES)

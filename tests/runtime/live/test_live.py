@@ -141,7 +141,9 @@ def test_a_stalled_agent_is_named_and_does_not_stretch_the_run():
     with suppress(ProcessLookupError):
         os.kill(pid, signal.SIGCONT)  # for it to end
     assert result.time_s < asked_at + 3 and [each.kind for each in result.injections] == ["crash"]
-    assert all(words in " ".join(result.warnings) for words in ("1 had stalled", "a stop from outside"))
+    assert all(
+        words in " ".join(result.warnings) for words in ("1 had stalled", "a stop from outside")
+    )
     assert gridmote.replay("run").matches
 
 
