@@ -113,7 +113,7 @@ class Run:
     def run_until(self, time: float | str) -> None:
         """Handle every event before this time, rounded up to a multiple of the links' latency."""
         self._require_open()
-        pause = round_up(ticks_of(time, "run_until"), self._simulation.world.rules.window)
+        pause = round_up(_ticks_of(time, "run_until"), self._simulation.world.rules.window)
         if pause < self._now:
             raise InputError(f"run_until: the run is already at {self.time_s:g} s")
         if pause > self._now:
@@ -198,13 +198,7 @@ class Run:
         simulation, coordinator = self._simulation, self._execution.coordinator
         key, table = list_for(simulation, entry), dict[str, Any](as_toml(entry))
         if not coordinator.takes_injections_at(known_at):
-            limits = simulation.limits
-            in_time = "limits.duration" if limits.duration == limits.end else "limits.time"
-            is_limit = self._end and self._end.ending == "limit"
-            limit = (
-                (self._end.reason or "a limit of its study") if self._end and is_limit else in_time
-            )
-            raise InputError(f"nothing can join the run, which was ended by {limit}")
+            raise InputError(f"nothing can join the run, which was ended by {self._its_limit()}")
         if "injected_at" in table:
             raise InputError("inject: leave out `injected_at`, which the run sets")
         now = to_seconds(known_at)
@@ -213,6 +207,12 @@ class Run:
         if self._folder:
             self._folder.amend(simulation)
         return aimed
+
+    def _its_limit(self) -> str:
+        if self._end and self._end.ending == "limit":
+            return self._end.reason or "a limit of its study"
+        limits = self._simulation.limits
+        return "limits.duration" if limits.duration == limits.end else "limits.time"
 
     def _require_open(self) -> None:
         if not self._is_open:
@@ -235,7 +235,9 @@ def _with_end(table: Table) -> Table:
     if "for" in table:
         if "until" in table:
             raise InputError("inject: give `for` or `until`, not both")
-        table["until"] = to_seconds(ticks_of(table["at"], "at") + ticks_of(table.pop("for"), "for"))
+        table["until"] = to_seconds(
+            _ticks_of(table["at"], "at") + _ticks_of(table.pop("for"), "for")
+        )
     return table
 
 
@@ -244,7 +246,7 @@ def _durations() -> TypeAdapter[float]:
     return TypeAdapter(Duration)
 
 
-def ticks_of(time: Any, where: str) -> int:
+def _ticks_of(time: Any, where: str) -> int:
     try:
         return to_ticks(_durations().validate_python(as_toml(time)))
     except ValidationError:

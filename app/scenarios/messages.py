@@ -9,7 +9,7 @@ import msgspec
 import tomli_w
 
 from gridmote.errors import InputError, quote, some, unknown
-from gridmote.runtime.api.encoding import as_array, encode
+from gridmote.runtime.api.encoding import as_array, as_list, encode
 from gridmote.runtime.api.messages import TYPES, Envelope, Message, address_of
 from gridmote.runtime.faults.kinds import OutsideMessage
 from gridmote.runtime.hosting import BY_VALUE
@@ -47,7 +47,7 @@ def table_of(message: Any, users: Sequence[type]) -> Table:
     try:
         encode(message)
         values = msgspec.structs.asdict(message)
-        fields = msgspec.to_builtins(values, str_keys=True, enc_hook=_listed, order="deterministic")
+        fields = msgspec.to_builtins(values, str_keys=True, enc_hook=as_list, order="deterministic")
     except (TypeError, OverflowError) as error:
         raise InputError(f"{quote(message)} cannot be recorded: {error}") from None
     try:
@@ -59,12 +59,6 @@ def table_of(message: Any, users: Sequence[type]) -> Table:
     if address_of(type(again)) != address_of(cls) or encode(again) != encode(message):
         raise InputError(f"{quote(message)} cannot be recorded, for it would be read as {again!r}")
     return table
-
-
-def _listed(value: Any) -> Any:
-    if not hasattr(value, "tolist"):
-        raise TypeError(f"a {type(value).__name__} has no written form")
-    return value.tolist()
 
 
 def _type_named(name: str, users: Sequence[type]) -> type[Message]:

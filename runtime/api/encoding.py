@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
     raise TypeError(
@@ -18,9 +18,9 @@ def _listed(value: Any) -> Any:
     )
 
 
-encode_quickly = msgspec.msgpack.Encoder(enc_hook=_listed, order="deterministic").encode
+encode_quickly = msgspec.msgpack.Encoder(enc_hook=as_list, order="deterministic").encode
 """It raises `TypeError` for a dict whose keys are not all strings, which `encode` takes too."""
-_encode_as_it_is = msgspec.msgpack.Encoder(enc_hook=_listed).encode
+_encode_as_it_is = msgspec.msgpack.Encoder(enc_hook=as_list).encode
 
 
 def encode(value: Any) -> bytes:
@@ -34,10 +34,10 @@ def plain(value: Any) -> Any:
     """A copy made of built-in types alone."""
     try:
         return msgspec.to_builtins(
-            value, enc_hook=_listed, builtin_types=(bytes,), order="deterministic"
+            value, enc_hook=as_list, builtin_types=(bytes,), order="deterministic"
         )
     except TypeError:  # keys that are NumPy's, or of several types
-        return msgspec.to_builtins(_in_order(value), enc_hook=_listed, builtin_types=(bytes,))
+        return msgspec.to_builtins(_in_order(value), enc_hook=as_list, builtin_types=(bytes,))
 
 
 def _in_order(value: Any) -> Any:

@@ -151,7 +151,7 @@ class Swarm:
                     pass  # Ray does not know yet
                 except ray.exceptions.RayError:
                     dead.append(rank)
-                    ray.kill(process.actor)
+                    self.kill(rank)
         return dead
 
     def hold(self) -> tuple[int, list[int]]:
