@@ -7,15 +7,18 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import typer
 
 from gridmote.cli import cluster, live, new, runs, tools  # noqa: F401 (they add their commands)
 from gridmote.cli.options import BAD_INPUT, BROKEN, INTERRUPTED, app, say
 from gridmote.errors import InputError
+from gridmote.reporting.plotter import plotter_in_advance
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting.garbage import RARELY
 from gridmote.runtime.hosting.huge_pages import use_huge_pages
+from gridmote.runtime.hosting.machine import local_cores
 
 
 def script() -> int:
@@ -23,12 +26,19 @@ def script() -> int:
     if sys.argv[1:2] in (["run"], ["replay"], ["resume"]):  # one of many runs is freed after each
         gc.set_threshold(*RARELY)
         use_huge_pages()
-    status = main()
+    with plotter_in_advance() if _draws_a_report(sys.argv[1:]) else nullcontext():
+        status = main()
     # Freeing a large world object by object takes seconds. A plug-in's may hold files to flush.
     catalog = sys.modules.get("gridmote.scenarios.catalog")
     if not (catalog and catalog.Catalog.has_met_plugins):
         gc.freeze()
     return status
+
+
+def _draws_a_report(arguments: list[str]) -> bool:
+    """As far as can be told at once, and with a core to spare for it."""
+    is_spared = any(each.endswith("output.report=false") for each in arguments)
+    return arguments[:1] in (["run"], ["report"]) and not is_spared and local_cores() > 1
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

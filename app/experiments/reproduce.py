@@ -74,8 +74,9 @@ def _reproduce(
     tables = {each.title: each.rows for each in shown if each.rows}
     with writing(path):
         charts.export(figures, path / "figures")
+        pictures = [charts.as_picture(*each) for each in figures]
         page = html.page(
-            "table.html", title=path.name, remarks=remarks, tables=tables, figures=figures
+            "table.html", title=path.name, remarks=remarks, tables=tables, figures=pictures
         )
         (path / "report.html").write_text(page, encoding="utf-8")
     return Reproduced(path.name, shown, warnings, path / "report.html")

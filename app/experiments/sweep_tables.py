@@ -146,6 +146,6 @@ class Tables:
             title=f"A sweep of {len(runs):,} runs",
             remarks=remarks,
             tables=self.for_the_page(),
-            figures=[(title, figure) for _, title, figure in figures],
+            figures=[charts.as_picture(title, figure) for _, title, figure in figures],
         )
         (folder / "report.html").write_text(page, encoding="utf-8")

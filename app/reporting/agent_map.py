@@ -15,9 +15,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
 from gridmote.reporting import quantities
-from gridmote.reporting.charts import short
 from gridmote.reporting.panels import Point
-from gridmote.reporting.phrases import plain
+from gridmote.reporting.phrases import plain, short
 from gridmote.reporting.playback import Playback, drawn_links, is_on_a_grid
 from gridmote.reporting.record import Record, only_planned
 from gridmote.reporting.shading import Shading, colours_of

@@ -2,9 +2,8 @@
 
 import io
 import math
-import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,10 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter
 
-from gridmote.errors import printable
 from gridmote.reporting.panels import Chart, Series
+from gridmote.reporting.phrases import short, slug
+from gridmote.reporting.picture import PALETTE, Picture
 
-# Okabe and Ito's palette, which readers with any kind of colour vision can tell apart.
-PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#000000"]
-MORE_COLOURS = ["#332288", "#999933", "#882255", "#44aa99", "#8c510a", "#ee3377", "#aa4499"]
 _LEAST_SPAN = 1e-4  # of an axis, as a share of its values, or rounding would look like a trend
 
 _STYLE: dict[Any, Any] = {
@@ -162,11 +159,6 @@ def _tick(value: float, position: Any) -> str:
 _TICKS = FuncFormatter(_tick)
 
 
-def short(text: str, most: int) -> str:
-    text = printable(text).replace("\n", " ")
-    return text if len(text) <= most else f"{text[: most - 3]}..."
-
-
 def render(figure: Figure, format: str, dpi: int = 160) -> bytes:
     buffer = io.BytesIO()
     with house_style():
@@ -176,8 +168,12 @@ def render(figure: Figure, format: str, dpi: int = 160) -> bytes:
     return buffer.getvalue()
 
 
-def slug(title: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", title.lower().partition(",")[0]).strip("-")[:60] or "figure"
+def as_picture(title: str, figure: Figure) -> Picture:
+    return Picture(title, render(figure, "svg"), is_wide=figure.get_figwidth() > 6)
+
+
+def pictures_of(charts: Iterable[Chart]) -> list[Picture]:
+    return [as_picture(chart.title, draw(chart)) for chart in charts]
 
 
 def export(figures: list[tuple[str, Figure]], folder: Path) -> None:

@@ -1,22 +1,17 @@
 """A grid's buses and lines on a still map. `pages/grid.js` draws the same as a run plays."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import Normal, Stroke
 
 from gridmote.reporting import quantities
-from gridmote.reporting.charts import short
-from gridmote.reporting.grid_view import BANDS, ISLAND_TINTS, RATED, STYLES, GridView, percent
+from gridmote.reporting.grid_labels import MOST_NUMBERED, label_places, worst_lines
+from gridmote.reporting.grid_view import BANDS, ISLAND_TINTS, STYLES, GridView, percent
+from gridmote.reporting.phrases import short
 
-MOST_LABELS = 3  # of overloaded lines, the worst first
-MOST_NUMBERED = 60  # buses
 _MOST_VECTORS = 2000
-_MOST_PLACED = 100  # labels, in a whole run
-_LABEL = 0.09, 0.028  # half its width and height, as shares of the map
 _INK, _ALARM, _DASHES = "#1c2430", "#a50f1f", (0, (2.5, 2))
 _CROSSED = {"out": "o", "tripped": "X"}
 
@@ -39,7 +34,7 @@ def draw_grid(axes: Any, grid: GridView, time: float) -> dict[str, Line2D]:
         axes.scatter(xs, ys, s=(24 * scale) ** 2, c=[*tint.values()], linewidths=0, zorder=0)
         keys["island"] = Line2D([], [], color=ISLAND_TINTS[0], linewidth=8)
     loadings = grid.loadings(time) or ()
-    places = label_places(grid) if (worst := _worst(loadings)) else {}
+    places = label_places(grid) if (worst := worst_lines(loadings)) else {}
     for rank, branch in enumerate(each for each in worst if each in places):
         _label(axes, lines[branch], places[branch], percent(loadings[branch]), 20 - rank)
     return keys
@@ -48,36 +43,6 @@ def draw_grid(axes: Any, grid: GridView, time: float) -> dict[str, Line2D]:
 def _middle(line: Any) -> tuple[float, float]:
     (x0, y0), (x1, y1) = line
     return (x0 + x1) / 2, (y0 + y1) / 2
-
-
-def _worst(loadings: Sequence[int]) -> list[int]:
-    over = (branch for branch, loading in enumerate(loadings) if loading > RATED)
-    return sorted(over, key=lambda branch: -loadings[branch])[:MOST_LABELS]
-
-
-def label_places(grid: GridView) -> dict[int, tuple[float, float]]:
-    """For each line that is ever among the worst: a spot near it, clear of buses and labels."""
-    peaks: dict[int, int] = {}
-    for _, loadings in grid.frames:
-        peaks |= {each: max(loadings[each], peaks.get(each, 0)) for each in _worst(loadings)}
-    if not peaks:
-        return {}
-    buses = np.array(grid.places, dtype=float)
-    span = float(np.ptp(buses, axis=0).max()) or 1.0
-    reach, middles = span * np.array(_LABEL), buses[np.array(grid.ends, dtype=int)].mean(axis=1)
-    turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-    ring = np.column_stack([np.cos(turns), np.sin(turns)])
-    offsets = np.vstack([ring * (reach + span * gap) for gap in (0.01, 0.05, 0.09, 0.13)])
-    low, high = buses.min(axis=0) - 0.04 * span + reach, buses.max(axis=0) + 0.04 * span - reach
-    taken, places = np.vstack([buses, middles]), dict[int, tuple[float, float]]()
-    for branch in sorted(peaks, key=lambda each: -peaks[each])[:_MOST_PLACED]:
-        spots = (middles[branch] + offsets).clip(np.minimum(low, high), np.maximum(low, high))
-        covered = (np.abs(spots[:, None] - taken) < reach + 0.02 * span).all(axis=2).sum(axis=1)
-        labels = np.reshape([*places.values()], (-1, 2))
-        covered += len(taken) * (np.abs(spots[:, None] - labels) < 2 * reach).all(axis=2).sum(1)
-        x, y = spots[covered.argmin()].tolist()  # the nearest of the clearest
-        places[branch] = x, y
-    return places
 
 
 def _label(axes: Any, line: Any, place: tuple[float, float], text: str, layer: int) -> None:

@@ -1,24 +1,16 @@
 """Pages that work offline: everything is in the one file, and all text is escaped."""
 
-import base64
 import functools
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
 from gridmote.reporting import labels, words
-from gridmote.reporting.charts import draw, render, slug
-from gridmote.reporting.ledger_charts import ledger_charts
-from gridmote.reporting.maps import draw_maps
-from gridmote.reporting.playback import Playback, read_playback
-from gridmote.reporting.player_data import player_data
-from gridmote.reporting.record import Record, only_planned, passed
+from gridmote.reporting.phrases import slug
+from gridmote.reporting.record import only_planned, passed
 from gridmote.reporting.story import story
-
-Figures = list[tuple[str, Figure]]  # each with its title
 
 # How many characters fit across a page of each width, as `style.css` names them.
 _ROOM = {"narrow": 36, "medium": 80, "wide": 130}
@@ -37,18 +29,12 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         optimized=False,  # each is drawn once
     )
-    templates.globals.update(
-        words=words, passed=passed, only_planned=only_planned, slug=slug, svg=_svg
-    )
+    templates.globals.update(words=words, passed=passed, only_planned=only_planned, slug=slug)
     templates.globals.update(
         width_for=_width_for, is_long=_is_long, labels=labels, story=story, read=_read
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates
-
-
-def _svg(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
 
 
 def _is_long(cell: Any) -> bool:
@@ -65,23 +51,3 @@ def _width_for(rows: Sequence[Sequence[Any]]) -> str:
 
 def page(template: str, **content: Any) -> str:
     return _templates().get_template(template).render(**content)
-
-
-def figures_of(record: Record) -> Figures:
-    return [(chart.title, draw(chart)) for chart in (*record.panels.charts, *ledger_charts(record))]
-
-
-def report_page(
-    record: Record, playback: Playback, figures: Figures, rows: list[list[str]], together: Figures
-) -> str:
-    """`rows` and `together` set the run beside its variants, if it has any."""
-    data, remarks = player_data(record, playback)
-    shown = {"figures": figures, "rows": rows, "together": together}
-    return page("report.html", result=record.result, data=data, remarks=remarks, **shown)
-
-
-def notebook_view(record: Record) -> str:
-    """With no script, which a notebook would not run."""
-    final = draw_maps([("At the end", record, read_playback(record, flights=False))])
-    image = "data:image/png;base64," + base64.b64encode(render(final, "png", dpi=110)).decode()
-    return page("notebook.html", result=record.result, figures=figures_of(record), map=image)

@@ -8,6 +8,11 @@ from gridmote.reporting.record import Record, only_planned
 MOST_BARS = 14
 
 
+def charts_of(record: Record) -> list[Chart]:
+    """The study's own come first."""
+    return [*record.panels.charts, *ledger_charts(record)]
+
+
 def ledger_charts(record: Record) -> list[Chart]:
     if only_planned(record.result):
         return []

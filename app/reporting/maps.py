@@ -11,16 +11,14 @@ from matplotlib.lines import Line2D
 
 from gridmote.reporting import quantities
 from gridmote.reporting.agent_map import FRAMES, draw_agents, scale_of
-from gridmote.reporting.charts import house_style, render, short
+from gridmote.reporting.charts import house_style, render
+from gridmote.reporting.extent import Bounds, around, bounds
 from gridmote.reporting.grid_map import draw_grid, in_words
 from gridmote.reporting.grid_view import RATED
-from gridmote.reporting.panels import Point
-from gridmote.reporting.phrases import moment
+from gridmote.reporting.phrases import moment, short
 from gridmote.reporting.playback import Playback, is_on_a_grid
 from gridmote.reporting.record import Record, only_planned
 from gridmote.reporting.shading import Shading, by_note, by_radio
-
-Bounds = tuple[float, float, float, float]  # left, bottom, right and top
 
 
 class _View(NamedTuple):
@@ -144,23 +142,6 @@ def _draw_view(axes: Any, view: _View, is_film: bool) -> dict[str, Line2D]:
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.set_axis_off()
     return keys
-
-
-def bounds(record: Record, playback: Playback) -> Bounds:
-    """Of all that the agents' map ever shows."""
-    overlay = record.panels.overlay
-    points = [*record.panels.layout.places, *(p for ring in overlay.ground for p in ring)]
-    points += [(x, y) for way in playback.ways.values() for _, x, y in way]
-    if overlay.grid and is_on_a_grid(record):
-        points += overlay.grid.places
-    return around(points, overlay.disc_radius)
-
-
-def around(points: Sequence[Point], reach: float = 0.0) -> Bounds:
-    xs, ys = zip(*points, strict=True)
-    span = max(max(xs) - min(xs), max(ys) - min(ys)) or 1.0
-    margin = max(0.04 * span, reach)
-    return min(xs) - margin, min(ys) - margin, max(xs) + margin, max(ys) + margin
 
 
 def write_gif(record: Record, playback: Playback, path: Path) -> None:

@@ -1,8 +1,9 @@
-"""The words of the map and its captions."""
+"""The words of the figures and their captions."""
 
+import re
 from collections.abc import Sequence
 
-from gridmote.reporting.charts import short
+from gridmote.errors import printable
 from gridmote.reporting.quantities import IN_HOURS, number
 
 _NAMED = 3
@@ -21,6 +22,15 @@ def moment(time: float, length: float) -> str:
 def plain(name: str) -> str:
     """A key, such as the name of a note, as words."""
     return " ".join(name.replace("_", " ").split())
+
+
+def short(text: str, most: int) -> str:
+    text = printable(text).replace("\n", " ")
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def slug(title: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", title.lower().partition(",")[0]).strip("-")[:60] or "figure"
 
 
 def listed(names: Sequence[str], one: str, many: str) -> str:

@@ -8,7 +8,6 @@ from operator import itemgetter
 from statistics import fmean
 from typing import Any
 
-from gridmote.reporting.integrity import check_record
 from gridmote.reporting.panels import Point
 from gridmote.reporting.record import Record, is_number
 from gridmote.reporting.thinning import Histories, Sample, Tallies, in_sample, lot, share_out
@@ -69,8 +68,10 @@ class Playback:
 def read_playback(
     record: Record, since: float = 0.0, until: float = math.inf, *, flights: bool = True
 ) -> Playback:
-    """Messages are taken from `since` to `until` alone, so a short window is thinned less."""
-    check_record(record)
+    """Of a record that has passed `check_record`.
+
+    Messages are taken from `since` to `until` alone, so a short window is thinned less.
+    """
     end = min(until, _length(record))
     playback = Playback(min(since, end), end, list(record.result["messages"]["by_type"]))
     index = {agent: number for number, agent in enumerate(record.panels.layout.ids)}

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from gridmote.reporting import grid_map
+from gridmote.reporting import grid_labels
 from gridmote.reporting.captions import captions_of
-from gridmote.reporting.charts import MORE_COLOURS, PALETTE
+from gridmote.reporting.extent import Bounds, around, bounds
 from gridmote.reporting.grid_view import BANDS, ISLAND_TINTS, RATED, STYLES, GridView
-from gridmote.reporting.maps import Bounds, around, bounds
 from gridmote.reporting.phrases import plain, time_unit
+from gridmote.reporting.picture import MORE_COLOURS, PALETTE
 from gridmote.reporting.playback import Playback, drawn_links
 from gridmote.reporting.record import COUNTS, Record, only_planned
 from gridmote.reporting.shading import Shading, by_note, by_radio, colours_of
@@ -102,9 +102,9 @@ def _grid(grid: GridView, sheet: _Sheet) -> dict[str, Any]:
         "bands": list(BANDS.items()),
         "styles": [{"name": name, **style._asdict()} for name, style in STYLES.items()],
         "tints": ISLAND_TINTS,
-        "mostLabels": grid_map.MOST_LABELS,
-        "labels": {b: sheet.spot(*place) for b, place in grid_map.label_places(grid).items()},
-        "isNumbered": len(grid.buses) <= grid_map.MOST_NUMBERED,
+        "mostLabels": grid_labels.MOST_LABELS,
+        "labels": {b: sheet.spot(*place) for b, place in grid_labels.label_places(grid).items()},
+        "isNumbered": len(grid.buses) <= grid_labels.MOST_NUMBERED,
     }
 
 

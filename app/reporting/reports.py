@@ -1,6 +1,10 @@
-"""The pages of stored runs: one run's report, and several runs side by side."""
+"""The pages of stored runs: one run's report, and several runs side by side.
+
+Matplotlib is imported only where it is needed, since a `plotter` may draw a report's charts.
+"""
 
 import math
+from base64 import b64encode
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,12 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridmote.errors import InputError, writing
-from gridmote.reporting import charts, html, labels, maps
+from gridmote.reporting import html, labels, plotter
 from gridmote.reporting.contrast import differences, side_by_side
+from gridmote.reporting.integrity import check_record
 from gridmote.reporting.labels import shown
-from gridmote.reporting.ledger_charts import MOST_BARS
+from gridmote.reporting.ledger_charts import MOST_BARS, charts_of
 from gridmote.reporting.panels import Chart, Series, over_time
-from gridmote.reporting.playback import read_playback
+from gridmote.reporting.playback import Playback, read_playback
+from gridmote.reporting.player_data import player_data
 from gridmote.reporting.record import Record
 from gridmote.runtime.accounts.trace import DamagedTrace
 
@@ -39,22 +45,49 @@ def write_report(
 ) -> None:
     """The folder `export` also gets each figure as PNG and SVG, and the playback as a GIF."""
     with _refusing(path):
-        playback, figures = read_playback(record, since, until), html.figures_of(record)
-        rows = differences({run.name: run.result for run in with_variants})
-        together = [(chart.title, charts.draw(chart)) for chart in _own_charts(with_variants)]
-        others = {run.name: run.result for run in with_variants if run.result is not record.result}
-        told = replace(record, result={**record.result, "variants": others})
-        page = html.report_page(told, playback, figures, rows, together)
-        path.write_text(page, encoding="utf-8")
+        path.write_text(report_page(record, with_variants, since, until), encoding="utf-8")
         if export:
-            charts.export(
-                [("map", maps.draw_maps([(record.name, record, playback)])), *figures], export
-            )
-            if playback.end:  # a plan has nothing to play
-                maps.write_gif(record, playback, export / "playback.gif")
+            _export(record, read_playback(record, since, until), export)
+
+
+def report_page(record: Record, with_variants: Sequence[Record], since: float, until: float) -> str:
+    check_record(record)
+    own = charts_of(record)
+    wait = plotter.order([*own, *_own_charts(with_variants)])
+    others = {run.name: run.result for run in with_variants if run.result is not record.result}
+    told = replace(record, result={**record.result, "variants": others})
+    data, remarks = player_data(told, read_playback(record, since, until))
+    rows = differences({run.name: run.result for run in with_variants})
+    pictures = wait()
+    shown = {"figures": pictures[: len(own)], "rows": rows, "together": pictures[len(own) :]}
+    return html.page("report.html", result=told.result, data=data, remarks=remarks, **shown)
+
+
+def _export(record: Record, playback: Playback, folder: Path) -> None:
+    from gridmote.reporting import charts, maps
+
+    figures = [(chart.title, charts.draw(chart)) for chart in charts_of(record)]
+    charts.export([("map", maps.draw_maps([(record.name, record, playback)])), *figures], folder)
+    if playback.end:  # a plan has nothing to play
+        maps.write_gif(record, playback, folder / "playback.gif")
+
+
+def notebook_view(record: Record) -> str:
+    """With no script, which a notebook would not run."""
+    from gridmote.reporting import charts, maps
+
+    check_record(record)
+    final = maps.draw_maps([("At the end", record, read_playback(record, flights=False))])
+    image = "data:image/png;base64," + b64encode(charts.render(final, "png", dpi=110)).decode()
+    figures = charts.pictures_of(charts_of(record))
+    return html.page("notebook.html", result=record.result, figures=figures, map=image)
 
 
 def write_comparison(records: Sequence[Record], path: Path, export: Path | None = None) -> None:
+    from gridmote.reporting import charts, maps
+
+    for record in records:
+        check_record(record)
     with _refusing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         titled = [
@@ -70,7 +103,7 @@ def write_comparison(records: Sequence[Record], path: Path, export: Path | None 
             title=title,
             remarks=remarks,
             tables={"": side_by_side({record.name: record.result for record in records})},
-            figures=figures,
+            figures=[charts.as_picture(*each) for each in figures],
         )
         path.write_text(content, encoding="utf-8")
         if export:

@@ -105,7 +105,7 @@ class Run:
         return replace(
             scene,
             survivors=scene.survivors.copy(),
-            notes=copy.deepcopy(scene.notes),
+            notes={name: copy.deepcopy(dict(own)) for name, own in scene.notes.items()},
             goals=dict(scene.goals),
             curves=dict(scene.curves),
         )

@@ -63,7 +63,7 @@ def recording(folder: RunFolder, simulation: Simulation) -> Iterator[BinaryIO | 
 
 def write_reports(folder: RunFolder, simulation: Simulation, record: Record) -> None:
     if simulation.resolved["output"]["report"]:
-        from gridmote.reporting import reports  # Matplotlib is slow to import
+        from gridmote.reporting import reports  # it is slow to import
 
         runs = with_variants(record, folder.path)
         reports.write_report(record, folder.path / REPORT, runs)

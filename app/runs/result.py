@@ -180,7 +180,7 @@ class Result(Figures):
         return data
 
     def _repr_html_(self) -> str:
-        from gridmote.reporting.html import notebook_view
+        from gridmote.reporting.reports import notebook_view
 
         return notebook_view(record_of(self, self.folder))
 

@@ -15,7 +15,8 @@ from gridmote.runs.result import Result
 from gridmote.runtime.api.anatomy import is_users
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting.garbage import rare_collections
-from gridmote.runtime.hosting.placement import RAY_BYTES, Placement, free_memory, local_cores
+from gridmote.runtime.hosting.machine import free_memory, local_cores
+from gridmote.runtime.hosting.placement import RAY_BYTES, Placement
 from gridmote.runtime.hosting.ray_session import Keeper, ray_session
 from gridmote.scenarios.resolve import Setup
 from gridmote.scenarios.simulation import Simulation, build

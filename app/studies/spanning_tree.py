@@ -1,8 +1,6 @@
 """The study `spanning-tree`."""
 
-import itertools
 import math
-import operator
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -16,6 +14,7 @@ from gridmote.reporting.labels import Failure, Metric
 from gridmote.reporting.panels import Chart, Overlay, Series
 from gridmote.reporting.quantities import among, apart, count
 from gridmote.runtime.api.protocol import Protocol
+from gridmote.runtime.engine.notes import LatestNotes
 from gridmote.solvers.forests import Link
 from gridmote.studies.base import Outcome, Scene, Study, Verdict
 from gridmote.studies.common import connectivity
@@ -66,7 +65,7 @@ class _Target:
         self._awaited = [(a, b) for a, b in least if weights[alive[a][b]["weight"]] == 1]
         self._seen: dict[str, Collection[str]] = {}  # each agent's branches, when last judged
         self._claims = 0  # in all of those
-        self._latest: tuple[list[str], list[Collection[str]]] = ([], [])  # the agents, and those
+        self._reader = object()  # of the notes
         self._is_met: bool | None = None
 
     def is_met_by(self, branches: Mapping[str, Collection[str]]) -> bool:
@@ -76,12 +75,9 @@ class _Target:
             if b not in branches.get(a, ()):
                 return False
             self._awaited.pop()
-        latest, self._latest = self._latest, (list(branches), list(branches.values()))
-        if self._is_met and latest == self._latest:  # far quicker than to look for what is new
-            return True
         seen, alive = self._seen, self.alive
-        is_new = map(operator.is_not, branches.values(), map(seen.get, branches))
-        for agent in list(itertools.compress(branches, is_new)):
+        news = branches.new_to(self._reader) if isinstance(branches, LatestNotes) else branches
+        for agent in news:
             before, after = set(seen.get(agent, ())), set(branches[agent])
             seen[agent] = branches[agent]
             if before != after and agent in alive:

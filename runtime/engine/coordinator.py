@@ -19,6 +19,7 @@ from gridmote.runtime.api.encoding import encode, plain
 from gridmote.runtime.engine.host import Host
 from gridmote.runtime.engine.invariants import Invariants, Monitor
 from gridmote.runtime.engine.leeway import Leeway, window_end
+from gridmote.runtime.engine.notes import LatestNotes
 from gridmote.runtime.engine.status import Act, Status
 from gridmote.runtime.engine.waiting import Waiting
 from gridmote.runtime.errors import AgentError, RunError
@@ -46,7 +47,7 @@ class View:
     """What a study sees of a run in progress."""
 
     time_s: float = 0.0
-    notes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    notes: dict[str, LatestNotes] = field(default_factory=dict)
     """For each name, the value that each agent last noted under it."""
     down: set[str] = field(default_factory=set)
     goals: dict[str, Point] = field(default_factory=dict)
@@ -321,7 +322,9 @@ class Coordinator:
         if self._is_watched:
             notes = [note for status in statuses for note in status.notes.items()]
             for (index, name), value in sorted(notes, key=lambda note: note[0][0]):
-                view.notes.setdefault(name, {})[ids[index]] = value
+                if name not in view.notes:
+                    view.notes[name] = LatestNotes()
+                view.notes[name].enter(ids[index], value)
         self._backlog = filed - self._handled
         has_moved = self._step_plant(until, statuses)
         if self._invariants:

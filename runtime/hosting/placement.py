@@ -4,14 +4,12 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
-
-import psutil
 
 from gridmote.runtime.engine.host import Host
 from gridmote.runtime.errors import RunError
 from gridmote.runtime.hosting.inline_host import InlineHost
+from gridmote.runtime.hosting.machine import free_memory, local_cores
 from gridmote.runtime.hosting.ray_session import ray_session, would_embed
 from gridmote.runtime.ticks import parse_duration
 from gridmote.runtime.world import World
@@ -109,17 +107,3 @@ def _wait_for_cpus() -> float:
         return max(0.0, parse_duration(os.environ.get(WAIT_FOR_CPUS) or "0"))
     except ValueError as error:
         raise RunError(f"{WAIT_FOR_CPUS}: {error}") from None
-
-
-def local_cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def free_memory() -> float:
-    """Bytes that are available, within the container's limit if there is one."""
-    free = float(psutil.virtual_memory().available)
-    try:
-        return min(free, float(Path("/sys/fs/cgroup/memory.max").read_bytes()))
-    except (OSError, ValueError):
-        return free

@@ -4,6 +4,7 @@ The cases are seeded. HYPOTHESIS_PROFILE=search tries many more.
 """
 
 import json
+import math
 import re
 import shutil
 from contextlib import suppress
@@ -22,8 +23,7 @@ from gridmote import InputError
 from gridmote.readers.facility import read_instance
 from gridmote.readers.numbers import decimal_mark, parse_number
 from gridmote.readers.table import ID, Column, read_table
-from gridmote.reporting import html
-from gridmote.reporting.playback import read_playback
+from gridmote.reporting.reports import report_page
 from gridmote.runs.folder import read_record
 from gridmote.runtime.accounts.trace import DamagedTrace
 from gridmote.runtime.ticks import format_duration, parse_duration, to_ticks
@@ -99,7 +99,7 @@ def test_a_damaged_run_folder_is_shown_or_refused():
             list(gridmote.trace("run", types="Probe", agents="0"))
         try:
             record = read_record(Path("run"), "run")
-            html.report_page(record, read_playback(record), [], [], [])
+            report_page(record, [], 0.0, math.inf)
         except (InputError, DamagedTrace):  # the commands tell of both alike
             refused += 1
     assert 0 < refused < 2 * CASES
