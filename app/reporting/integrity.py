@@ -6,11 +6,16 @@ from typing import Any
 from gridmote.errors import InputError, quote
 from gridmote.reporting.grid_view import BANDS, GridView
 from gridmote.reporting.panels import Panels, Series
-from gridmote.reporting.record import COUNTS, PLACEMENTS, Record, flat, is_detail_of_cost
+from gridmote.reporting.record import COUNTS, PLACEMENTS, Record, Rows, flat, is_detail_of_cost
 from gridmote.runtime.accounts.books import STATES
 from gridmote.runtime.ticks import NEVER, to_seconds
 
 _LARGEST = 1e300  # so that the span of an axis is finite
+_AMOUNTS = {
+    "agents": (*COUNTS, "collisions", *(f"{state}_s" for state in STATES)),
+    "agent_messages": COUNTS,
+    "timeline": ("time_s", "sent", "delivered", "dropped", "bytes", "energy"),
+}
 
 
 def check_record(record: Record) -> None:
@@ -24,17 +29,16 @@ def _flaws(record: Record) -> Iterator[str]:
         yield "its result has a placement or a time that no run has"
     types = result["messages"]["by_type"]
     counts = ("sent", "copies", "delivered", "dropped", "bytes")
-    if not _numbers(each[key] for each in (result["messages"], *types.values()) for key in counts):
-        yield "its result has a count that is no number"
+    traffic = (result["messages"], *types.values())
+    if not _amounts([each[key] for each in traffic for key in counts]):
+        yield "its result has a count that is no number, or is below 0"
     if not _numbers(value for key, value in flat(result).items() if _is_cost(key, value)):
         yield "its result has a cost that is no number"
-    for name, columns in (
-        ("agents", (*COUNTS, "x", "y", "collisions", *(f"{state}_s" for state in STATES))),
-        ("agent_messages", COUNTS),
-        ("timeline", ("time_s", "sent", "delivered", "dropped", "energy")),
-    ):
-        if not _numbers([row[key] for row in tables[name] for key in columns if key in row]):
-            yield f"the table {name} has a cell that is no number"
+    for name, columns in _AMOUNTS.items():
+        if not all(_amounts(_column(tables[name], key)) for key in columns):
+            yield f"the table {name} has a cell that is no number, or is below 0"
+    if not all(_numbers(_column(tables["agents"], key)) for key in "xy"):
+        yield "the table agents has a place that is no number"
     ids = {row["id"] for row in tables["agents"]}
     if not all(row["id"] in ids and row["type"] in types for row in tables["agent_messages"]):
         yield "the table agent_messages has an unknown agent or type"
@@ -91,6 +95,14 @@ def _is_cost(column: str, value: Any) -> bool:
 def _fits(series: Series) -> bool:
     bounds = (series.low, series.high) if series.low else ()
     return all(len(values) == len(series.x) for values in (series.y, *bounds))
+
+
+def _column(rows: Rows, key: str) -> list[Any]:
+    return [row[key] for row in rows if key in row]
+
+
+def _amounts(values: list[Any]) -> bool:
+    return _numbers(values) and min(values, default=0) >= 0
 
 
 def _numbers(values: Iterable[Any]) -> bool:

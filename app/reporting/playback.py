@@ -225,7 +225,7 @@ def _add_trace(
                     is_shown = time >= first and drawn[agent] >= 0
                     if what == trace.DROP and is_shown and _fate(event) == COLLIDED:
                         collisions.add(time, drawn[agent])
-                    sample, sender = of_kind[event[5]], event[3] if what else agent
+                    sample, sender = of_kind[event[5]], event[3]
                     # The sieve has thinned all but the drops.
                     is_thinned = what == trace.DROP and lot(sender, event[4]) & sample.mask
                     if not flights or time < first or is_thinned:

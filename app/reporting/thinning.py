@@ -59,7 +59,7 @@ def in_sample(
     serials: np.ndarray,
 ) -> np.ndarray:
     """The trace's `Sieve` for the samples as they are now."""
-    masks = np.zeros(len(kinds), np.uint64)
+    masks, kinds = np.zeros(len(kinds), np.uint64), np.ascontiguousarray(kinds)
     for code, (name, _) in layouts.items():
         if name in samples and samples[name].mask:
             masks[kinds == code] = samples[name].mask

@@ -4,6 +4,7 @@ A checkpoint is a pickle, and loading one runs code. So it lives in the user's o
 in a run folder, under a name made from the folder's place and content.
 """
 
+import functools
 import hashlib
 import os
 import pickle
@@ -28,6 +29,7 @@ _KEPT_S = 14 * 86_400
 
 
 class Checkpoint(NamedTuple):
+    code: int  # the checksum of gridmote's source, whose classes the rest is made of
     trace_size: int
     trace_sum: int
     driver: bytes  # the coordinator and the study
@@ -65,7 +67,7 @@ class Checkpoints:
         setup = self._simulation
         state = coordinator.snapshot(), vars(setup.study), setup.inputs.warnings
         size = self._trace.tell() if self._trace else 0
-        checkpoint = size, self._sum_to(size), pack(state, self._rebuilt), shards
+        checkpoint = _code(), size, self._sum_to(size), pack(state, self._rebuilt), shards
         file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         for other in file.parent.iterdir():
             with suppress(OSError):  # another run has deleted it or, on Windows, is reading it
@@ -126,7 +128,8 @@ class Checkpoints:
         try:
             with self._file.open("rb") as file:
                 private = is_private(self._file, os.fstat(file.fileno()))
-                return Checkpoint(*pickle.load(file)) if private else None
+                saved = pickle.load(file) if private else ()
+            return Checkpoint(*saved) if saved[:1] == (_code(),) else None
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
 
@@ -134,6 +137,13 @@ class Checkpoints:
         if self._file:
             with suppress(OSError):
                 self._file.unlink()
+
+
+@functools.cache
+def _code() -> int:
+    """Two installs from git can differ, and yet have one version number."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return zlib.crc32(b"".join(path.read_bytes() for path in sources))
 
 
 def _name(simulation: Simulation, folder: Path) -> str:

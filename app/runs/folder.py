@@ -39,6 +39,7 @@ HOSTING, VARIANTS = "hosting.json", "variants.json"
 _TEXT_COLUMNS = ("id", "role", "type", "digest")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r']")
 _LARGEST_RESULT = 2**30
+_ROWS_AT_A_TIME = 500  # so that they stay in the processor's cache
 _PAUSES_S = (0.01, 0.05, 0.25)
 _COUNTS = ("sent", "dropped", "bytes", "energy")
 _COLUMNS = {
@@ -179,11 +180,18 @@ def write_csv(path: Path, rows: Rows) -> None:
     with draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(map(_as_text, columns))
-        writer.writerows(
-            [as_text(cell) if isinstance(cell, str) else cell for cell in map(row.get, columns)]
-            for row in rows
-        )
+        for first in range(0, len(rows), _ROWS_AT_A_TIME):
+            part = rows[first : first + _ROWS_AT_A_TIME]
+            writer.writerows(zip(*(_cells(part, each, as_text) for each in columns), strict=True))
     _put_in_place(draft, path)
+
+
+def _cells(rows: Rows, column: str, as_text: Callable[[str], str]) -> list[Any]:
+    """Most columns have no text, and no Python then runs for each of their cells."""
+    cells = list(map(dict.get, rows, itertools.repeat(column)))
+    if any(issubclass(kind, str) for kind in set(map(type, cells))):
+        return [as_text(cell) if isinstance(cell, str) else cell for cell in cells]
+    return cells
 
 
 def _as_text(cell: Any) -> Any:

@@ -15,6 +15,7 @@ placement.
 import heapq
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from operator import itemgetter
 from typing import Any, BinaryIO
 
@@ -43,7 +44,11 @@ MOVE = 5  # start, end, origin, goal
 
 Record = tuple[Any, ...]
 Sieve = Callable[[Any, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-"""Which messages are wanted: from the layouts, and each one's kind, sender and serial."""
+"""Which messages are wanted: from the layouts, and each one's kind, sender and serial.
+
+A send or a delivery that has passed one has only the sender's index, the serial and the kind.
+"""
+_WITHOUT_PAYLOADS = tuple[Any, Any, msgspec.Raw, Any]  # a block in which those are skipped
 
 
 class DamagedTrace(Exception):
@@ -72,18 +77,17 @@ def _or_as_text(noted: Any) -> Any:
 def _unpack_block(packed: bytes, ids: np.ndarray, order: np.ndarray, sieve: Sieve | None) -> Any:
     if not 0 <= zstandard.frame_content_size(packed) <= LARGEST_BLOCK:
         raise ValueError("a block has no size, or is too large")
-    layouts, page, contents, others = msgspec.msgpack.decode(zstandard.decompress(packed))
+    shape = _WITHOUT_PAYLOADS if sieve else Any
+    layouts, page, contents, others = msgspec.msgpack.decode(
+        zstandard.decompress(packed), type=shape
+    )
     entries = np.frombuffer(page, journal.ENTRY)
-    if sieve and len(entries):
-        is_delivery = entries["what"] == journal.DELIVERY
-        senders = np.where(is_delivery, entries["peer"], order[entries["rank"]])
-        kept = np.flatnonzero(sieve(layouts, entries["kind"], senders, entries["serial"]))
-        if len(contents) != len(entries):
-            raise ValueError("a block has not one payload for each entry")
-        entries, contents = entries.take(kept), [contents[place] for place in kept.tolist()]
+    if sieve:
+        kept, messages = _sifted(entries, order, partial(sieve, layouts))
         places = np.searchsorted(kept, [other[0] for other in others]).tolist()
         others = [[after, *other[1:]] for after, other in zip(places, others, strict=True)]
-    messages = _messages(entries, contents, ids, order)
+    else:
+        messages = _messages(entries, contents, ids, order)
     records: list[Any] = []
     done = 0
     for after, *record in others:
@@ -93,6 +97,19 @@ def _unpack_block(packed: bytes, ids: np.ndarray, order: np.ndarray, sieve: Siev
     records = list(filter(None, records + messages[done:]))
     records.sort(key=itemgetter(0, 1))
     return layouts, records
+
+
+def _sifted(
+    entries: np.ndarray, order: np.ndarray, sieve: Callable[..., np.ndarray]
+) -> tuple[np.ndarray, list[Record | None]]:
+    """The places of the messages that are wanted, and their short records."""
+    agents, is_delivery = order[entries["rank"]], entries["what"] == journal.DELIVERY
+    senders = np.where(is_delivery, entries["peer"], agents)
+    is_message = is_delivery | (entries["what"] == journal.TRANSMISSION)
+    kept = np.flatnonzero(is_message & sieve(entries["kind"], senders, entries["serial"]))
+    whats = np.where(is_delivery, DELIVER, SEND)
+    columns = entries["time"], agents, whats, senders, entries["serial"], entries["kind"]
+    return kept, list(zip(*(column[kept].tolist() for column in columns), strict=True))
 
 
 def _messages(

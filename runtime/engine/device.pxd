@@ -15,6 +15,7 @@ cdef class Device(Station):
     cdef EventQueue _queue
     cdef dict[object, Countdown] _timers
     cdef object _position, _random, _storage
+    cdef tuple _reach_of_all
     cdef readonly Lifecycle life
     cdef readonly object mac
     cdef public object neighbours, protocol

@@ -41,7 +41,7 @@ class Device(Station, Node):
     """It is also the delivery's `Port`, its MAC's `Station` and its lifecycle's `Body`."""
 
     __slots__ = (
-        *("_position", "_queue", "_random", "_services", "_storage", "_timers"),
+        *("_position", "_queue", "_random", "_reach_of_all", "_services", "_storage", "_timers"),
         *("life", "mac", "neighbours", "protocol"),
     )
 
@@ -56,6 +56,7 @@ class Device(Station, Node):
         self._position = member.position
         self._random: Random | None = None
         self._storage: Storage | None = None
+        self._reach_of_all: Reach | None = None
         delivery = services.delivery
         self.mac = delivery.equip(self) if isinstance(delivery, RadioDelivery) else None
         self.life = Lifecycle(self, services, injections)
@@ -96,8 +97,12 @@ class Device(Station, Node):
         return self._services.delivery.overheard(self, slots_ago, signal)
 
     def reach(self, hearers: Iterable[str] | None) -> Reach:
+        if hearers is None:
+            if self._reach_of_all is None:  # its links are the same objects for life
+                self._reach_of_all = self.reach(self.weights)
+            return self._reach_of_all
         links, strangers, price = [], [], None
-        for hearer in self.weights if hearers is None else hearers:
+        for hearer in hearers:
             link = self.link_to(hearer)
             if link is None:
                 strangers.append(hearer)

@@ -27,6 +27,8 @@ def describe(event: Event) -> str:
     if origin == TIMER:
         tag = detail.tag
         while type(tag) is Alarm:
+            if getattr(tag.owner, "transport", False):  # whose tags the protocol never sees
+                return f"on a timer of the layer {type(tag.owner).__name__}"
             tag = tag.tag
         return "on its timer" if tag is None else f"on timer {_shown(tag)}"
     if origin == FAULT:

@@ -1,11 +1,12 @@
 """The failure detector that backs off. What it shares with the fixed one is in test_channel.py."""
 
+import msgspec
 import pytest
 
 import gridmote
 from gridmote.protocols.adaptive_heartbeat import AdaptiveHeartbeats
 
-from support import pings
+from support import pings, run, run_agents
 
 BRISK = {"heartbeat": 1, "misses": 3, "backoff": 8}
 LINGER = AdaptiveHeartbeats(gridmote.Protocol(), 1, 3, 8).linger()
@@ -103,3 +104,31 @@ def test_no_frame_keeps_an_agent_alive_by_being_replayed_for_ever(count):
     assert result.injections[1].hits > 20
     [(noticed, *event)] = result.metrics["links"]["1"]
     assert event == ["0", "down"] and noticed < 10.5 + LINGER / 2
+
+
+def test_an_error_as_a_link_goes_down_is_not_blamed_on_the_protocols_timer():
+    class Fragile(gridmote.Protocol):
+        def on_link_down(self, node, neighbour):
+            raise KeyError(neighbour)
+
+    crash = {"kind": "crash", "agents": ["0"], "at": 1}
+    with pytest.raises(gridmote.AgentError, match="on a timer of the layer AdaptiveHeartbeats"):
+        run_agents(lambda id, study: study.channel.reliable(Fragile()), "line:2", faults=[crash])
+
+
+@pytest.mark.parametrize("largest", [2**63 - 1, 2**64 - 1, -(2**63)])
+@pytest.mark.parametrize("field", ["my_boots", "your_boots", "number", "boots", "beat", "interval"])
+def test_no_number_in_a_forged_frame_breaks_an_honest_agent(field, largest):
+    class Overstate(gridmote.Attack):
+        kind, level = "overstate", "radio"
+
+        def outgoing(self, agent, to, message):
+            if field not in message.__struct_fields__ or agent.memory.get(type(message)):
+                return message
+            agent.memory[type(message)] = True
+            agent.hit()
+            return msgspec.structs.replace(message, **{field: largest})
+
+    attack, limits = {"kind": "overstate", "agents": ["1"]}, {"duration": 300}
+    result = run("spanning-tree", "ring:4", plugins=[Overstate], attacks=[attack], limits=limits)
+    assert result.injections[0].hits and result.time_s == 300

@@ -10,7 +10,7 @@ import gridmote
 from gridmote.reporting import charts, playback, thinning
 from gridmote.reporting.charts import draw
 from gridmote.reporting.layout import lay_out
-from gridmote.runs.folder import read_record
+from gridmote.runs.folder import read_csv, read_record, write_csv
 
 from support import Pinger, pings, run, run_agents
 
@@ -138,6 +138,17 @@ def test_a_damaged_folder_gets_one_line(cli, name, content, told):
         status, _, errors = cli(*command)
         assert (status, errors.count("\n")) == (2, 1)
         assert told in errors
+
+
+@pytest.mark.parametrize("cell", [-1, float("nan")])
+@pytest.mark.parametrize("column", ["sent", "dropped", "bytes", "energy"])
+@pytest.mark.parametrize("table", ["agents", "agent_messages", "timeline"])
+def test_an_amount_that_no_run_has_is_not_drawn(cli, table, column, cell):
+    pings(out="run")
+    *others, last = read_csv(path := Path("run", f"{table}.csv"))
+    write_csv(path, [*others, last | {column: cell}])
+    status, _, errors = cli("report", "run")
+    assert status == 2 and f"the table {table} has a cell" in errors
 
 
 def test_a_baseline_has_the_same_random_streams_and_no_faults(cli):

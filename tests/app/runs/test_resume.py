@@ -73,14 +73,16 @@ def test_a_resumed_run_is_the_run(scenario):
     assert contents("broken") == contents("whole") and cached() == []
 
 
-@pytest.mark.parametrize("doubt", ["moved", "trace", "shared"])
-def test_a_checkpoint_that_is_in_doubt_is_not_loaded(doubt, cli):
+@pytest.mark.parametrize("doubt", ["moved", "trace", "upgraded", "shared"])
+def test_a_checkpoint_that_is_in_doubt_is_not_loaded(doubt, cli, monkeypatch):
     run(EVERYTHING, "whole")
     interrupted(EVERYTHING, folder := "broken")
     if doubt == "moved":
         folder = shutil.copytree("broken", "from-a-colleague")
     elif doubt == "trace":
         Path("broken/trace.msgpack").write_bytes(b"something else" * 1000)
+    elif doubt == "upgraded":
+        monkeypatch.setattr(checkpoints, "_code", lambda: 1)
     else:
         cached()[0].chmod(0o666)
     status, out, _ = cli("resume", folder)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridmote.runtime.engine.notes import LatestNotes
 from gridmote.studies.spanning_tree import _Target
 
 from support import detectors, faults, graphs, link_tables, repairs, run, what_is_left, zoo
@@ -106,7 +107,7 @@ def test_every_least_tree_meets_the_target_and_no_other_does(seed):
         graph[a][b]["weight"] = draw.randint(1, 1 + seed)  # from all tied to hardly any
     target, claims = _Target(graph), list(itertools.combinations(graph.edges, 4))
     draw.shuffle(claims)
-    met = []
+    met, notes, followers = [], LatestNotes(), [_Target(graph), _Target(graph)]
     for links in claims:
         tree = graph.edge_subgraph(links)
         is_least = (
@@ -114,4 +115,9 @@ def test_every_least_tree_meets_the_target_and_no_other_does(seed):
         )
         met.append(target.is_met_by({agent: list(tree[agent]) for agent in tree}))
         assert met[-1] == is_least
+        for agent in graph:  # as in a run, where only a change is noted
+            if (branches := sorted(tree.adj.get(agent, ()))) != notes.get(agent):
+                notes.enter(agent, branches)
+        for follower in draw.sample(followers, draw.randint(0, 2)):  # each may miss some turns
+            assert follower.is_met_by(notes) == is_least
     assert any(met)
