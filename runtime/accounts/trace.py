@@ -77,7 +77,7 @@ def _or_as_text(noted: Any) -> Any:
 def _unpack_block(packed: bytes, ids: np.ndarray, order: np.ndarray, sieve: Sieve | None) -> Any:
     if not 0 <= zstandard.frame_content_size(packed) <= LARGEST_BLOCK:
         raise ValueError("a block has no size, or is too large")
-    shape = _WITHOUT_PAYLOADS if sieve else Any
+    shape: Any = _WITHOUT_PAYLOADS if sieve else Any
     layouts, page, contents, others = msgspec.msgpack.decode(
         zstandard.decompress(packed), type=shape
     )
