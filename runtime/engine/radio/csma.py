@@ -5,18 +5,24 @@ is busy, the back-off exponent BE grows, and after macMaxCSMABackoffs more tries
 given up. A unicast frame that is not acknowledged in time starts over, macMaxFrameRetries times.
 """
 
+from gridmote.runtime.engine.radio.air import Air
 from gridmote.runtime.engine.radio.mac import Mac, Packet
+from gridmote.runtime.engine.radio.station import Station
 from gridmote.runtime.physics.radio.receiver import Lock
 from gridmote.runtime.physics.radio.signal import Frame
 from gridmote.runtime.physics.radio.standard import ACK_FRAME
 
 
 class Csma(Mac):
-    _retries = _backoffs = 0
-    _awaits_ack = False
+    __slots__ = ("_awaits_ack", "_backoffs", "_retries")
+
+    def __init__(self, station: Station, air: Air) -> None:
+        super().__init__(station, air)
+        self._retries = self._backoffs = 0
+        self._awaits_ack = False
 
     def _frame(self, packet: Packet) -> Frame:
-        frame = super()._frame(packet)
+        frame = Mac._frame(self, packet)
         frame.wants_ack = packet.to is not None
         return frame
 
@@ -87,7 +93,7 @@ class Csma(Mac):
     def _on_frame(self, lock: Lock) -> None:
         frame = lock.frame
         if frame.fragments:
-            super()._on_frame(lock)
+            Mac._on_frame(self, lock)
             if frame.wants_ack:
                 self._acknowledge(lock)
         elif self._awaits_ack:

@@ -28,6 +28,11 @@ _BACKOFFS_IN_AN_INTERVAL = 8  # a busy channel stays so for a train, not for a f
 
 
 class LowPower(Csma):
+    __slots__ = (
+        *("_awake_until", "_busy_until", "_check", "_dozing", "_expected", "_interval"),
+        *("_kept_awake", "_last_train", "_patience", "_phase", "_phases"),
+    )
+
     def __init__(self, station: Station, air: Air) -> None:
         super().__init__(station, air)
         timing, self._interval = self._timing, to_ticks(self._settings.wake_interval)
@@ -50,7 +55,6 @@ class LowPower(Csma):
         self._kept_awake: dict[str | None, int] = {}  # by addressee: until when
         self._expected: dict[int, int] = {}  # by sender: until when its pending frame may come
 
-    @property
     def _resting(self) -> Mode:
         return SLEEPING if self._asleep else self._dozing
 
@@ -70,7 +74,7 @@ class LowPower(Csma):
 
     def _frame(self, packet: Packet) -> Frame:
         more = packet.to is not None and self.queued > 1 and self._packets[1].to == packet.to
-        frame = super()._frame(packet)
+        frame = Csma._frame(self, packet)
         frame.pending = more or packet.fragment + 1 < len(packet.sizes) or packet.kind.rouses
         return frame
 
@@ -100,7 +104,7 @@ class LowPower(Csma):
 
     def _on_busy(self) -> None:
         self._stay_awake(self._patience)  # what is on the air may be for this radio
-        super()._on_busy()
+        Csma._on_busy(self)
         self._attend()
 
     def _transmit(self) -> None:
@@ -116,7 +120,7 @@ class LowPower(Csma):
 
     def _announce(self, signal: Signal, frame: Frame) -> None:
         if not frame.fragments:
-            super()._announce(signal, frame)
+            Csma._announce(self, signal, frame)
             return
         least = self._receiver.least
         within_earshot = [agent for agent, mw in zip(*signal.hearers, strict=True) if mw >= least]
@@ -166,7 +170,7 @@ class LowPower(Csma):
     def on_notice(self, notice: Any) -> None:
         """Beside what every MAC is told: something within earshot is on the air until this time."""
         if isinstance(notice, Finished):
-            super().on_notice(notice)
+            Csma.on_notice(self, notice)
             return
         if notice is not None:
             self._busy_until = max(self._busy_until, notice)
@@ -219,7 +223,7 @@ class LowPower(Csma):
             sender, wait = lock.signal.source, self._timing.pending_wait
             self._expected[sender] = (self._now + wait) * lock.frame.pending
             self._awake_until = self._expected_until
-        super()._on_frame(lock)
+        Csma._on_frame(self, lock)
 
     @property
     def _expected_until(self) -> int:

@@ -49,7 +49,20 @@ class Packet:
     fragment: int = 0  # that is under way
 
 
-class Mac(Transceiver):
+class _Parts:
+    """The first base of a compiled class must be compiled too, which `Transceiver` is not."""
+
+    __slots__ = ()
+
+
+class Mac(_Parts, Transceiver):
+    __slots__ = (
+        *("_asleep", "_cca_mw", "_clock", "_counts", "_dbm", "_free_at", "_holds", "_inbox"),
+        *("_jamming", "_jitter", "_legs", "_luck", "_noise", "_noise_mw", "_notices", "_packets"),
+        *("_read", "_receiver", "_sending", "_settings", "_station", "_steps", "_strengths"),
+        *("_timing", "_watts", "air"),
+    )
+
     def __init__(self, station: Station, air: Air) -> None:
         self.air, self._station, self._settings = air, station, air.links.radio
         self._timing = self._settings.timing
@@ -115,7 +128,7 @@ class Mac(Transceiver):
         return None if mw is None else round(10 * math.log10(mw), 4)
 
     def is_clear(self) -> bool:
-        if self._station.up and self._resting != LISTENING:
+        if self._station.up and self._resting() != LISTENING:
             raise ValueError("only a radio that listens all the time can sense the channel")
         return self._is_clear()
 
@@ -129,7 +142,6 @@ class Mac(Transceiver):
 
     # States.
 
-    @property
     def _resting(self) -> Mode:
         """Its mode while it has nothing to do."""
         return SLEEPING if self._asleep else LISTENING
@@ -144,7 +156,7 @@ class Mac(Transceiver):
 
     def _rest(self, deaf_for: int = 0) -> None:
         """Unless it is sending, take up the mode that it should be in."""
-        mode = OFF if not self._station.up else LISTENING if self._holds else self._resting
+        mode = OFF if not self._station.up else LISTENING if self._holds else self._resting()
         if self._sending or self._clock.is_in(mode):
             return
         now = self.air.queue.now
@@ -256,7 +268,8 @@ class Mac(Transceiver):
 
     def _notify(self, agents: Iterable[int], time: int, notice: Any) -> None:
         self._notices += 1
-        self.air.notify(agents, time, self._station.index << 40 | self._notices, notice)
+        index = self._station.index
+        self.air.notify(agents, time, index << 40 | self._notices, notice)
 
     def _stop_sending(self) -> None:
         self._sending = None
