@@ -48,14 +48,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Being terminated is like Ctrl-C: Ray is stopped, and the run is left marked.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = 0
     try:
         status = int(app(arguments, prog_name="gridmote", standalone_mode=False) or 0)
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
-    except BrokenPipeError:  # as in `gridmote trace | head`
+    except BrokenPipeError:  # as in `gridmote trace | head`; a failure keeps its status
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 0
     except InputError as error:
         status = _complain(BAD_INPUT, str(error).replace("\n", " "))
     except RunError as error:

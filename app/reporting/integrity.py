@@ -39,6 +39,8 @@ def _flaws(record: Record) -> Iterator[str]:
             yield f"the table {name} has a cell that is no number, or is below 0"
     if not all(_numbers(_column(tables["agents"], key)) for key in "xy"):
         yield "the table agents has a place that is no number"
+    if not _amounts([at for at in _column(tables["agents"], "died_at_s") if at is not None]):
+        yield "the table agents has a cell that is no time"
     ids = {row["id"] for row in tables["agents"]}
     if not all(row["id"] in ids and row["type"] in types for row in tables["agent_messages"]):
         yield "the table agent_messages has an unknown agent or type"

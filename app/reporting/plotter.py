@@ -5,12 +5,16 @@ first, which imports it on another core, and later draws while the run's own pro
 trace. Whatever the plotter fails to deliver is drawn in that process, with the same result.
 """
 
+import gc
+import io
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, suppress
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from gridmote.reporting.panels import Chart
@@ -20,13 +24,21 @@ _START = b"gridmote plotter\n"
 _GONE = (OSError, EOFError, pickle.UnpicklingError)
 
 
-class _Pipes(NamedTuple):
+class _Plotter(NamedTuple):
     orders: IO[bytes]
     pictures: IO[bytes]
+    surroundings: object
+
+
+def _surroundings() -> object:
+    """All by which a plug-in may have changed Matplotlib's style."""
+    with suppress(OSError):
+        return dict(os.environ), Path.cwd(), "matplotlib" in sys.modules
+    return object()
 
 
 # A plotter is taken from here while it owes an answer, so no order can get another's pictures.
-_idle: list[_Pipes] = []
+_idle: list[_Plotter] = []
 
 
 @contextmanager
@@ -42,20 +54,19 @@ def plotter_in_advance() -> Iterator[None]:
     except OSError:
         process = None
     if process and process.stdin and process.stdout:
-        _idle.append(_Pipes(process.stdin, process.stdout))
+        _idle.append(_Plotter(process.stdin, process.stdout, _surroundings()))
     try:
         yield
     finally:
         _idle.clear()
         if process:
             with suppress(OSError), process:  # which closes the pipes, and waits
-                process.kill()
+                process.terminate()
 
 
 def order(charts: Sequence[Chart]) -> Callable[[], list[Picture]]:
     """Returns the function that waits for the pictures."""
-    # Where Matplotlib has been imported, it is as quick here, and a plug-in may have set its style.
-    plotter = _idle.pop() if _idle and "matplotlib" not in sys.modules else None
+    plotter = _idle.pop() if _idle and _idle[-1].surroundings == _surroundings() else None
     if plotter:
         with suppress(*_GONE):
             _send(charts, plotter.orders)
@@ -85,13 +96,21 @@ def _receive(pipe: IO[bytes]) -> Any:
 
 
 def _serve() -> None:
-    """Until the orders end, as they do if the run's process is killed."""
-    from gridmote.reporting.charts import pictures_of
+    """Until the orders end, as they do if the run's process is killed.
 
-    with suppress(*_GONE):
-        while True:
-            _send(pictures_of(_receive(sys.stdin.buffer)), sys.stdout.buffer)
+    It gives up at any warning, which the run's process will then meet itself, and show.
+    """
+    with redirect_stderr(io.StringIO()) as warnings:
+        from gridmote.reporting.charts import pictures_of
+
+        while not warnings.getvalue():
+            pictures = pictures_of(_receive(sys.stdin.buffer))
+            if not warnings.getvalue():
+                _send(pictures, sys.stdout.buffer)
 
 
 if __name__ == "__main__":
-    _serve()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Matplotlib has files to clear away
+    with suppress(KeyboardInterrupt, *_GONE):
+        _serve()
+    gc.freeze()  # the run waits for this process to end

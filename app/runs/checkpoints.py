@@ -4,7 +4,6 @@ A checkpoint is a pickle, and loading one runs code. So it lives in the user's o
 in a run folder, under a name made from the folder's place and content.
 """
 
-import functools
 import hashlib
 import os
 import pickle
@@ -26,10 +25,27 @@ from gridmote.scenarios.simulation import Simulation
 EVERY_S = 30.0  # at least
 _RARITY = 20  # times as long as a checkpoint takes, between two
 _KEPT_S = 14 * 86_400
+_SOURCES = ".py", ".pxd", ".pyx"
+
+
+def _stamp_of_source() -> int:
+    """From the files' sizes and times, as Python tells that its bytecode is stale."""
+    files = []
+    for folder, _, names in os.walk(Path(__file__).parents[1]):
+        for name in names:
+            if name.endswith(_SOURCES):
+                with suppress(OSError):  # a link that leads nowhere, as an editor's lock does
+                    files.append(Path(folder, name).stat())
+    return zlib.crc32(ascii(sorted((each.st_size, each.st_mtime_ns) for each in files)).encode())
+
+
+# Two installs from git can differ, and yet have one version number. It is taken as the code is
+# loaded, for gridmote may be upgraded while a run goes on.
+_CODE = _stamp_of_source()
 
 
 class Checkpoint(NamedTuple):
-    code: int  # the checksum of gridmote's source, whose classes the rest is made of
+    code: int  # the stamp of gridmote's source, whose classes the rest is made of
     trace_size: int
     trace_sum: int
     driver: bytes  # the coordinator and the study
@@ -67,7 +83,7 @@ class Checkpoints:
         setup = self._simulation
         state = coordinator.snapshot(), vars(setup.study), setup.inputs.warnings
         size = self._trace.tell() if self._trace else 0
-        checkpoint = _code(), size, self._sum_to(size), pack(state, self._rebuilt), shards
+        checkpoint = _CODE, size, self._sum_to(size), pack(state, self._rebuilt), shards
         file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         for other in file.parent.iterdir():
             with suppress(OSError):  # another run has deleted it or, on Windows, is reading it
@@ -129,7 +145,7 @@ class Checkpoints:
             with self._file.open("rb") as file:
                 private = is_private(self._file, os.fstat(file.fileno()))
                 saved = pickle.load(file) if private else ()
-            return Checkpoint(*saved) if saved[:1] == (_code(),) else None
+            return Checkpoint(*saved) if saved[:1] == (_CODE,) else None
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
 
@@ -137,13 +153,6 @@ class Checkpoints:
         if self._file:
             with suppress(OSError):
                 self._file.unlink()
-
-
-@functools.cache
-def _code() -> int:
-    """Two installs from git can differ, and yet have one version number."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return zlib.crc32(b"".join(path.read_bytes() for path in sources))
 
 
 def _name(simulation: Simulation, folder: Path) -> str:

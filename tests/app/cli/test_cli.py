@@ -303,3 +303,15 @@ def test_a_plugins_own_file_is_kept_for_the_replay():
     Path("words.txt").unlink()
     assert result.metrics["words"] == ["größer", "als"]
     assert gridmote.replay("r", plugins=[Reading]).matches
+
+
+def test_a_closed_pipe_does_not_turn_a_failure_into_a_success():
+    reader, writer = os.pipe()
+    os.close(reader)
+    Path("lost.toml").write_text(
+        'study = "spanning-tree"\nnetwork.source = "line:2"\nlinks.loss = 1\noutput.report = false'
+    )
+    run = [sys.executable, "-m", "gridmote", "run", "lost.toml", "--strict", "--json"]
+    environment = os.environ | {"PYTHONUNBUFFERED": ""}
+    assert subprocess.run(run, stdout=writer, env=environment).returncode == 1
+    os.close(writer)

@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from support import pings
+from support import command, pings
 
 # It does as `gridmote report` does, and says whether it had to draw the charts itself.
 REPORT = """
@@ -26,6 +26,7 @@ OTHER = 'plotter.order([Chart("other", "", "", {"": Series([1], [%s])})])'
 MISHAPS = {
     "none": ("pass", False),
     "an earlier report": (f"{OTHER % 2}()", False),
+    "another environment": ("import os; os.environ['MATPLOTLIBRC'] = 'none'", True),
     "killed": ("psutil.Process().children()[0].kill()", True),
     "an order that was never fetched": (OTHER % 2, True),
     "an order that it could not draw": (OTHER % "1, 2", True),
@@ -55,6 +56,21 @@ def test_it_is_deaf_to_chatter_and_blind_to_the_working_folder(page, monkeypatch
     Path("site/sitecustomize.py").write_text("print('The lab says hello', end=' ', flush=True)")
     monkeypatch.setenv("PYTHONPATH", str(Path("site").resolve()))
     assert report_after("pass") == (page, False)
+
+
+def test_matplotlibs_warnings_are_shown_and_its_scratch_folder_is_removed(page):
+    Path("a-file").touch()
+    Path("scratch").mkdir()
+    env = {"MPLCONFIGDIR": "a-file/below", "TMPDIR": str(Path("scratch").resolve())}
+    done = command("report", "run", env=env)
+    assert done.returncode == 0 and "MPLCONFIGDIR" in done.stderr
+    assert Path("run/report.html").read_bytes() == page and not list(Path("scratch").iterdir())
+
+
+def test_a_whole_run_leaves_the_drawing_to_it():
+    run = "['run', 'bell-canada', '--out', 'run']"
+    script = REPORT.format(mishap=f"assert main({run}) == 0")
+    assert subprocess.check_output([sys.executable, "-c", script]).split()[-1] == b"False"
 
 
 def test_it_does_not_outlive_a_run_that_is_killed():

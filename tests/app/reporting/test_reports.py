@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+from itertools import product
 from pathlib import Path
 
 import networkx as nx
@@ -141,8 +142,13 @@ def test_a_damaged_folder_gets_one_line(cli, name, content, told):
 
 
 @pytest.mark.parametrize("cell", [-1, float("nan")])
-@pytest.mark.parametrize("column", ["sent", "dropped", "bytes", "energy"])
-@pytest.mark.parametrize("table", ["agents", "agent_messages", "timeline"])
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        *product(["agents", "agent_messages", "timeline"], ["sent", "dropped", "bytes", "energy"]),
+        ("agents", "died_at_s"),
+    ],
+)
 def test_an_amount_that_no_run_has_is_not_drawn(cli, table, column, cell):
     pings(out="run")
     *others, last = read_csv(path := Path("run", f"{table}.csv"))

@@ -82,7 +82,7 @@ def test_a_checkpoint_that_is_in_doubt_is_not_loaded(doubt, cli, monkeypatch):
     elif doubt == "trace":
         Path("broken/trace.msgpack").write_bytes(b"something else" * 1000)
     elif doubt == "upgraded":
-        monkeypatch.setattr(checkpoints, "_code", lambda: 1)
+        monkeypatch.setattr(checkpoints, "_CODE", 1)
     else:
         cached()[0].chmod(0o666)
     status, out, _ = cli("resume", folder)
