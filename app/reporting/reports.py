@@ -84,18 +84,18 @@ def notebook_view(record: Record) -> str:
 
 
 def write_comparison(records: Sequence[Record], path: Path, export: Path | None = None) -> None:
-    from gridmote.reporting import charts, maps
-
     for record in records:
         check_record(record)
+    wait = plotter.order(overlaid := _overlaid(records))
+    from gridmote.reporting import charts, maps
+
     with _refusing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         titled = [
             (_title(record, records), record, read_playback(record, flights=False))
             for record in records
         ]
-        figures = [("Maps", maps.draw_maps(titled))]
-        figures += [(chart.title, charts.draw(chart)) for chart in _overlaid(records)]
+        drawn = "Maps", maps.draw_maps(titled)
         remarks = [f"In brackets: the change from {records[0].name}.", *warnings_of(records)]
         title = f"{len(records)} runs side by side"
         content = html.page(
@@ -103,11 +103,11 @@ def write_comparison(records: Sequence[Record], path: Path, export: Path | None 
             title=title,
             remarks=remarks,
             tables={"": side_by_side({record.name: record.result for record in records})},
-            figures=[charts.as_picture(*each) for each in figures],
+            figures=[charts.as_picture(*drawn), *wait()],
         )
         path.write_text(content, encoding="utf-8")
         if export:
-            charts.export(figures, export)
+            charts.export([drawn, *((each.title, charts.draw(each)) for each in overlaid)], export)
 
 
 def warnings_of(records: Sequence[Record]) -> list[str]:
