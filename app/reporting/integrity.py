@@ -14,8 +14,9 @@ _LARGEST = 1e300  # so that the span of an axis is finite
 _AMOUNTS = {
     "agents": (*COUNTS, "collisions", *(f"{state}_s" for state in STATES)),
     "agent_messages": COUNTS,
-    "timeline": ("time_s", "sent", "delivered", "dropped", "bytes", "energy"),
 }
+# The timeline of an older run may have a study's own curve, of any sign, under one of these names.
+_SIGNED = {"agents": ("x", "y"), "timeline": ("time_s", "sent", "delivered", "dropped", "energy")}
 
 
 def check_record(record: Record) -> None:
@@ -37,8 +38,9 @@ def _flaws(record: Record) -> Iterator[str]:
     for name, columns in _AMOUNTS.items():
         if not all(_amounts(_column(tables[name], key)) for key in columns):
             yield f"the table {name} has a cell that is no number, or is below 0"
-    if not all(_numbers(_column(tables["agents"], key)) for key in "xy"):
-        yield "the table agents has a place that is no number"
+    for name, columns in _SIGNED.items():
+        if not all(_numbers(_column(tables[name], key)) for key in columns):
+            yield f"the table {name} has a cell that is no number"
     if not _amounts([at for at in _column(tables["agents"], "died_at_s") if at is not None]):
         yield "the table agents has a cell that is no time"
     ids = {row["id"] for row in tables["agents"]}

@@ -73,7 +73,7 @@ def judge(
             for agent, each in accounts.items()
             if each.first_down is not None
         },
-        history.timeline,
+        history.timeline_for_study,
         answer.time_s if answer else None,
         answers.reports if answers else {},
         count_forged(books),

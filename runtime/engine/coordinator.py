@@ -39,6 +39,8 @@ _GIVEN = (
     *("_between", "_host", "_invariants", "_plant", "_probe", "_progress", "_rules", "_trace"),
     "_watch",
 )
+_COUNTS = "sent", "delivered", "dropped", "bytes", "up"
+_TOTALS = "time_s", *_COUNTS, "energy"  # the timeline's own columns
 _ROW_SPACING = 0.02  # of the time so far, at least: a long run's timeline stays short
 
 
@@ -79,6 +81,14 @@ class History:
     answers: AnswerLog | None
     grace: int  # within which the agents are taken to have noticed a change
     monitor: Monitor  # of the invariants
+
+    @property
+    def timeline_for_study(self) -> list[dict[str, Any]]:
+        """It finds each curve under the name that it chose, even that of a total."""
+        return [
+            row | {name: row[key] for name in _TOTALS if (key := f"curves.{name}") in row}
+            for row in self.timeline
+        ]
 
 
 class Coordinator:
@@ -388,10 +398,12 @@ class Coordinator:
     def _add_row(self, now: int) -> None:
         readings: list[Reading] = self._host.ask("reading", now)
         row: dict[str, Any] = {"time_s": to_seconds(now)}
-        for name in ("sent", "delivered", "dropped", "bytes", "up"):
+        for name in _COUNTS:
             row[name] = sum(getattr(reading, name) for reading in readings)
         row["energy"] = math.fsum(energy for reading in readings for energy in reading.energy)
-        self._timeline.append(row | self._view.curves)
+        for name, value in self._view.curves.items():
+            row[f"curves.{name}" if name in _TOTALS else name] = value
+        self._timeline.append(row)
         self._next_row = now + int(now * _ROW_SPACING)
 
     def _write_slice(self) -> None:

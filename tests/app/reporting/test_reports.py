@@ -145,7 +145,7 @@ def test_a_damaged_folder_gets_one_line(cli, name, content, told):
 @pytest.mark.parametrize(
     ("table", "column"),
     [
-        *product(["agents", "agent_messages", "timeline"], ["sent", "dropped", "bytes", "energy"]),
+        *product(["agents", "agent_messages"], ["sent", "dropped", "bytes", "energy"]),
         ("agents", "died_at_s"),
     ],
 )
@@ -155,6 +155,28 @@ def test_an_amount_that_no_run_has_is_not_drawn(cli, table, column, cell):
     write_csv(path, [*others, last | {column: cell}])
     status, _, errors = cli("report", "run")
     assert status == 2 and f"the table {table} has a cell" in errors
+
+
+@pytest.mark.parametrize("name", ["energy", "sent", "time_s"])
+def test_a_curve_does_not_take_the_place_of_a_total(name):
+    class Curved(gridmote.Study):
+        name = "curved"
+
+        def agent(self, id):
+            return Pinger(3)
+
+        def watch(self, scene):
+            scene.curves[name] = -3.0
+
+        def judge(self, outcome):
+            seen = {"curve": outcome.curve(name).y[-1], "cell": outcome.timeline[-1][name]}
+            return gridmote.Verdict({}, seen)
+
+    result = run("curved", "line:2", plugins=[Curved], out="run", output={"report": True})
+    totals = {"energy": result.energy.total, "sent": 6, "time_s": result.time_s}
+    last = read_csv(Path("run/timeline.csv"))[-1]
+    assert (last[name], last[f"curves.{name}"]) == (pytest.approx(totals[name]), -3)
+    assert result.metrics == {"curve": -3, "cell": -3}
 
 
 def test_a_baseline_has_the_same_random_streams_and_no_faults(cli):
