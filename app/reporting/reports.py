@@ -45,22 +45,28 @@ def write_report(
 ) -> None:
     """The folder `export` also gets each figure as PNG and SVG, and the playback as a GIF."""
     with _refusing(path):
-        path.write_text(report_page(record, with_variants, since, until), encoding="utf-8")
+        page, playback = report_page(record, with_variants, since, until)
+        path.write_text(page, encoding="utf-8")
         if export:
-            _export(record, read_playback(record, since, until), export)
+            _export(record, playback, export)
 
 
-def report_page(record: Record, with_variants: Sequence[Record], since: float, until: float) -> str:
+def report_page(
+    record: Record, with_variants: Sequence[Record], since: float, until: float
+) -> tuple[str, Playback]:
+    """With the playback that it shows, for a trace is slow to read again."""
     check_record(record)
     own = charts_of(record)
     wait = plotter.order([*own, *_own_charts(with_variants)])
     others = {run.name: run.result for run in with_variants if run.result is not record.result}
     told = replace(record, result={**record.result, "variants": others})
-    data, remarks = player_data(told, read_playback(record, since, until))
+    playback = read_playback(record, since, until)
+    data, remarks = player_data(told, playback)
     rows = differences({run.name: run.result for run in with_variants})
     pictures = wait()
     shown = {"figures": pictures[: len(own)], "rows": rows, "together": pictures[len(own) :]}
-    return html.page("report.html", result=told.result, data=data, remarks=remarks, **shown)
+    page = html.page("report.html", result=told.result, data=data, remarks=remarks, **shown)
+    return page, playback
 
 
 def _export(record: Record, playback: Playback, folder: Path) -> None:

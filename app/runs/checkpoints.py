@@ -45,7 +45,6 @@ _CODE = _stamp_of_source()
 
 
 class Checkpoint(NamedTuple):
-    code: int  # the stamp of gridmote's source, whose classes the rest is made of
     trace_size: int
     trace_sum: int
     driver: bytes  # the coordinator and the study
@@ -83,7 +82,7 @@ class Checkpoints:
         setup = self._simulation
         state = coordinator.snapshot(), vars(setup.study), setup.inputs.warnings
         size = self._trace.tell() if self._trace else 0
-        checkpoint = _CODE, size, self._sum_to(size), pack(state, self._rebuilt), shards
+        checkpoint = size, self._sum_to(size), pack(state, self._rebuilt), shards
         file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         for other in file.parent.iterdir():
             with suppress(OSError):  # another run has deleted it or, on Windows, is reading it
@@ -144,8 +143,7 @@ class Checkpoints:
         try:
             with self._file.open("rb") as file:
                 private = is_private(self._file, os.fstat(file.fileno()))
-                saved = pickle.load(file) if private else ()
-            return Checkpoint(*saved) if saved[:1] == (_CODE,) else None
+                return Checkpoint(*pickle.load(file)) if private else None
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
 
@@ -156,6 +154,6 @@ class Checkpoints:
 
 
 def _name(simulation: Simulation, folder: Path) -> str:
-    code = versions(), REVISION, engine().name  # neither engine reads the other's shards
+    code = versions(), REVISION, _CODE, engine().name  # neither engine reads the other's shards
     about = ascii((folder.resolve(), code, simulation.fingerprint, simulation.plan))
     return hashlib.blake2b(about.encode(), digest_size=16).hexdigest()
